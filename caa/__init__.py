@@ -1,0 +1,34 @@
+"""Catch-at-age, with its uncertainty, from sampled fish and landed weights."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from caa._messages import DataWarning, InputError
+from caa._version import __version__
+
+if TYPE_CHECKING:
+    from caa._terms.growth import Growth
+    from caa._terms.registry import register
+    from caa._terms.term import Term
+
+__all__ = ["DataWarning", "Growth", "InputError", "Term", "__version__", "register"]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Growth": "_terms.growth",
+    "Term": "_terms.term",
+    "register": "_terms.registry",
+}
+_MODULES = ("growth", "priors", "study", "survey", "testing")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return _import_module(f"caa.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"caa.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'caa' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES])

@@ -1,0 +1,3 @@
+from caa._cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Formulas, and the terms and growth functions that they name."""

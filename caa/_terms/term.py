@@ -1,0 +1,114 @@
+"""The protocol for terms."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from caa._messages import InputError
+from caa._tables.order import natural_key
+from caa.priors import Prior
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = NDArray[np.float64]
+
+
+class Term:
+    """Gaussian effects for the levels of a covariate: ``effects ~ N(0, sd² precision⁻¹)``.
+
+    Subclass it, write `precision`, and register the class with `caa.register`. The defaults describe
+    independent effects for the values of one column, or of several crossed with ``:``.
+    The sampler supplies `sd`. A formula's keywords that name `sd` or `parameters` replace their
+    priors; its other arguments go to ``__init__``.
+
+    Attributes
+    ----------
+    parameters : mapping of str to Prior or float
+        Parameters of `precision`. A number is a default that a formula can free with a prior.
+    random : bool
+        Whether `sd` is estimated. If not, it is the wide one of a fixed effect.
+    numeric : bool
+        Whether the columns hold numbers. If not, they hold labels.
+    unseen : {"draw", "error"}
+        The rule for a level that is landed but not sampled. "draw" sets the term up again with the
+        new levels, and draws their effects given the others from that larger precision.
+    exchangeable : bool
+        Whether levels are independent draws from one population, so that the term can be averaged
+        over when the landings lack its column.
+    columns : tuple of str
+        The columns that the formula names.
+    levels : sequence
+        One label for each effect, found by `setup`.
+    neighbours : mapping of str to sequence of str, or None
+        Each area's neighbours, if the model was given them.
+    """
+
+    __module__ = "caa"
+
+    parameters: Mapping[str, Prior | float] = {}
+    random: bool = True
+    numeric: bool = False
+    unseen: Literal["draw", "error"] = "draw"
+    exchangeable: bool = False
+    levels: Sequence[Any] = ()
+    neighbours: Mapping[str, Sequence[str]] | None = None
+
+    def __init__(self, *columns: str) -> None:
+        if not columns:
+            raise InputError("This term needs a column. Name one in the brackets.")
+        self.columns = columns
+
+    def setup(self, table: pd.DataFrame) -> None:
+        """Find `levels` in a table with one row per unit, and prepare whatever depends on them."""
+        self.levels = sorted(set(self._keys(table)), key=None if self.numeric else natural_key)
+
+    def design(self, table: pd.DataFrame) -> Any:
+        """The matrix, sparse or dense, that takes effects to the rows of any table."""
+        position = {level: i for i, level in enumerate(self.levels)}
+        columns = [position[key] for key in self._keys(table)]
+        rows = np.arange(len(table) + 1)
+        return sparse.csr_array((np.ones(len(table)), columns, rows), (len(table), len(position)))
+
+    def precision(self, *args: Any, **parameters: Any) -> Any:
+        """The precision at ``sd = 1``, sparse or dense, with each of `parameters` as a keyword."""
+        return sparse.eye_array(len(self.levels))
+
+    def constraints(self) -> Array | None:
+        """Rows c with ``c @ effects = 0``. They must remove the null space of the precision."""
+        return None
+
+    @property
+    def rank(self) -> int:
+        """The number of independent effects: the rank of the precision under the constraints."""
+        constraints = self.constraints()
+        return len(self.levels) - (0 if constraints is None else len(np.atleast_2d(constraints)))
+
+    def log_determinant(self, *args: Any, **parameters: Any) -> float:
+        """The log determinant of the precision under the constraints, up to a constant.
+
+        Override it only with a closed form: the sampler otherwise uses a sparse factorisation.
+        """
+        precision = sparse.csr_array(self.precision(**parameters)).toarray()
+        constraints = self.constraints()
+        if constraints is not None:
+            basis = linalg.null_space(np.atleast_2d(constraints))
+            precision = basis.T @ precision @ basis
+        return float(np.linalg.slogdet(precision).logabsdet)
+
+    def directions(self, axis: Array) -> Array | None:
+        """Columns of shapes along `axis`, each with its own effect per level, or None for the usual.
+
+        In the age formula `axis` is age, standardised, and the usual is a free effect at each age.
+        Elsewhere it is log age or log length less its mean, and the usual is a change of intercept.
+        """
+        return None
+
+    def _keys(self, table: pd.DataFrame) -> list[Hashable]:
+        columns = [table[name].tolist() for name in self.columns]
+        return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
