@@ -1,0 +1,157 @@
+"""The built-in terms."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from caa._messages import InputError, listing
+from caa._tables.order import natural_key
+from caa._terms.registry import register
+from caa._terms.term import Array, Term
+from caa.priors import Uniform
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Constant(Term):
+    """The one effect that all units share."""
+
+    random = False
+    levels = ("constant",)
+
+    def __init__(self) -> None:
+        self.columns = ()
+
+    def setup(self, table: pd.DataFrame) -> None:
+        pass
+
+    def design(self, table: pd.DataFrame) -> Array:
+        return np.ones((len(table), 1))
+
+
+@register("fixed")
+class Fixed(Term):
+    """A fixed factor, summing to zero over its levels."""
+
+    random = False
+    unseen = "error"
+
+    def constraints(self) -> Array:
+        return np.ones((1, len(self.levels)))
+
+
+@register("linear")
+class Linear(Term):
+    """A slope on a number, per standard deviation of that number among the sampled units."""
+
+    random = False
+    numeric = True
+
+    def __init__(self, column: str) -> None:
+        self.columns = (column,)
+
+    def setup(self, table: pd.DataFrame) -> None:
+        x = table[self.columns[0]].to_numpy()
+        if np.ptp(x) == 0:
+            raise InputError(f"{self.columns[0]!r} is {x[0]:g} in every unit. Remove the term.")
+        self.levels = self.columns
+        self.centre, self.spread = x.mean(), x.std()
+
+    def design(self, table: pd.DataFrame) -> Array:
+        return (table[list(self.columns)].to_numpy() - self.centre) / self.spread
+
+
+@register("iid")
+class Independent(Term):
+    """Independent random effects."""
+
+    exchangeable = True
+
+
+@register("trend")
+class Trend(Independent):
+    """A random slope over ages for each level."""
+
+    def directions(self, axis: Array) -> Array:
+        return axis[:, None]
+
+
+class _Spatial(Term):
+    """Effects for every area in the neighbours table, sampled or not."""
+
+    def __init__(self, column: str) -> None:
+        self.columns = (column,)
+
+    def setup(self, table: pd.DataFrame) -> None:
+        if not self.neighbours:
+            raise InputError("A spatial term needs the areas' neighbours. Give `neighbours`.")
+        missing = sorted(set(table[self.columns[0]]) - set(self.neighbours), key=natural_key)
+        if missing:
+            raise InputError(
+                f"The neighbours table lacks the {self.columns[0]} {listing(missing)}. Add a row "
+                "for each; an island has an empty neighbour."
+            )
+        self.levels = sorted(self.neighbours, key=natural_key)
+        position = {area: i for i, area in enumerate(self.levels)}
+        pairs = [(position[a], position[b]) for a in position for b in self.neighbours[a]]
+        rows, columns = np.array(pairs, dtype=int).reshape(-1, 2).T
+        size = len(position)
+        self.adjacency = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
+        self.degree = self.adjacency.sum(axis=1)
+
+
+@register("car")
+class Car(_Spatial):
+    """A spatial effect with precision φ(D − W) + (1 − φ)I, for adjacency W with row sums D."""
+
+    parameters: ClassVar = {"phi": Uniform(0, 1)}
+
+    def setup(self, table: pd.DataFrame) -> None:
+        super().setup(table)
+        # The identity keeps an island's diagonal in the pattern.
+        self.shifted = sparse.csr_array(sparse.diags_array(self.degree + 1) - self.adjacency)
+        self.diagonal = (self.shifted.data > 0).astype(float)
+
+    def precision(self, phi: float) -> sparse.csr_array:
+        values = phi * self.shifted.data + (1 - 2 * phi) * self.diagonal
+        return sparse.csr_array((values, self.shifted.indices, self.shifted.indptr))
+
+
+@register("icar")
+class Icar(_Spatial):
+    """An intrinsic spatial effect, summing to zero over each connected set of areas.
+
+    The precision is D − W. An island has an independent effect.
+    """
+
+    def precision(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(np.maximum(self.degree, 1)) - self.adjacency)
+
+    def constraints(self) -> Array:
+        from scipy.sparse.csgraph import connected_components
+
+        count, part = connected_components(self.adjacency)
+        members = (part == np.arange(count)[:, None]).astype(float)
+        return members[members.sum(axis=1) > 1]
+
+
+@register("haulsize")
+class HaulSize(Term):
+    """A slope on the unit's residual in a model of log haul size."""
+
+    random = False
+    numeric = True
+
+    def __init__(self, column: str) -> None:
+        self.columns = (column,)
+
+    def setup(self, table: pd.DataFrame) -> None:
+        self.levels = self.columns
+
+    def design(self, table: pd.DataFrame) -> Array:
+        # Only the pattern: the sampler writes the current residuals into it.
+        return np.ones((len(table), 1))
