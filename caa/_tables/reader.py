@@ -18,7 +18,7 @@ from caa._tables.text import SMALLER, decode, read_bytes, split_lines
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_RENAME = 'If the column has another name, give it under [columns]: our name = "the file\'s name".'
+RENAME = 'If the column has another name, give it under [columns]: our name = "the file\'s name".'
 
 
 def read_table(
@@ -51,7 +51,7 @@ def read_table(
     else:
         wanted = _keys([*required, *expected], columns)
         table = build_table(_open(source, name, wanted), wanted, columns)
-    table.require(required, _RENAME if columns is not None else "")
+    table.require(required, RENAME if columns is not None else "")
     return table
 
 
@@ -121,5 +121,5 @@ def _from_frame(frame: pd.DataFrame, name: str, renamed: Mapping[str, str] | Non
     own_labels = frame.index.nlevels == 1 and frame.index.is_unique
     lines = frame.index.to_numpy() if own_labels else np.arange(len(frame))
     keep = data_rows(Table(name, [], lines, row_word="row"), columns)
-    table = Table(name, columns, lines, renamed=renamed, row_word="row")
+    table = Table(name, columns, lines, renamed=renamed, row_word="row", from_frame=True)
     return table if keep.all() else table.take(keep)

@@ -33,10 +33,12 @@ class Table:
         renamed: Mapping[str, str] | None = None,
         separator: str | None = None,
         row_word: str = "line",
+        from_frame: bool = False,
     ) -> None:
         self.name = name
         self.lines = lines
         self.row_word = row_word
+        self.from_frame = from_frame
         self._separator = separator
         self._renamed = {column_key(ours): theirs for ours, theirs in (renamed or {}).items()}
         self._faults: Faults | None = None
@@ -77,7 +79,7 @@ class Table:
 
     def column(self, column: str) -> Column:
         if not self.has(column):
-            raise InputError(self._absence(column))
+            raise InputError(self.absence(column))
         first, *others = self._found[column_key(column)]
         for other in others:
             if (other.spread(other.texts, object) != first.spread(first.texts, object)).any():
@@ -155,7 +157,7 @@ class Table:
 
     def require(self, columns: Iterable[str], remedy: str = "") -> None:
         """Raise one error for all the columns that are absent."""
-        absent = [self._absence(name) for name in dict.fromkeys(columns) if not self.has(name)]
+        absent = [self.absence(name) for name in dict.fromkeys(columns) if not self.has(name)]
         if absent:
             raise InputError("\n".join([*absent, remedy]).rstrip())
 
@@ -197,7 +199,8 @@ class Table:
         finally:
             self._faults, self._rejected = outer
 
-    def _absence(self, column: str) -> str:
+    def absence(self, column: str) -> str:
+        """A message that a column is absent, with the nearest name."""
         theirs = self._renamed.get(column_key(column))
         wanted = f"{theirs!r}, which [columns] gives for {column!r}" if theirs else repr(column)
         headers = {column_key(found[0].header): found[0].header for found in self._found.values()}

@@ -1,0 +1,157 @@
+"""analysis.toml."""
+
+import os
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from caa._messages import InputError, suggest
+from caa._toml import ANYTHING, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
+
+FORMATS = ("sam", "gadget", "intercatch")
+
+
+@dataclass(frozen=True)
+class Output:
+    """The [output] table."""
+
+    by: list[str] = field(default_factory=list)
+    plus_group: int | None = None
+    interval: float = 0.9
+    year: int | None = None
+    formats: list[str] = field(default_factory=list)
+    intercatch: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """An analysis: `caa.Model(*formulas, **model).fit(samples, weights=weights, **sampler)`."""
+
+    path: Path
+    samples: Path
+    landings: Path
+    weights: Path | None
+    formulas: list[str]
+    model: dict[str, Any]
+    sampler: dict[str, Any]
+    output: Output
+
+
+def check_interval(interval: object) -> float:
+    """The probability that an interval holds, which lies between 0 and 1."""
+    if isinstance(interval, Real) and 0 < float(interval) < 1:
+        return float(interval)
+    percent = isinstance(interval, Real) and 1 < float(interval) < 100
+    example = float(interval) / 100 if percent else 0.9  # type: ignore[arg-type]
+    raise InputError(
+        f"interval is {interval!r}. Give a probability between 0 and 1, "
+        f"such as {example:g} for {100 * example:g}%."
+    )
+
+
+def _formats(value: Any) -> list[str]:
+    names = [name.strip().lower() for name in TEXTS.convert(value)]
+    for name in names:
+        if name not in FORMATS:
+            raise InputError(f"formats has {name!r}. {suggest(name, FORMATS)}")
+    return list(dict.fromkeys(names))
+
+
+def _is_age_range(value: Any) -> bool:
+    pair = isinstance(value, list) and len(value) == 2 and all(map(whole(0).accepts, value))
+    return pair and value[0] <= value[1]
+
+
+AGES = Kind(
+    "the youngest and the oldest age, such as [1, 20]", _is_age_range, lambda v: tuple(map(int, v))
+)
+SAMPLER = {
+    "draws": whole(1),
+    "warmup": whole(0),
+    "chains": whole(1),
+    "cores": whole(1),
+    "seed": whole(0),
+    "thin": whole(1),
+    "split_start": ANYTHING,
+}
+_FORMULAS = Kind(
+    'a list of formulas, such as ["age ~ quarter + iid(gear)"]',
+    lambda value: TEXTS.accepts(value) and bool(value),
+    TEXTS.convert,
+)
+_MODEL = {"ages": AGES, "priors": ANYTHING, "length_only": ANYTHING, "delta_age": NUMBER}
+_OUTPUT = {
+    "by": TEXTS,
+    "plus_group": whole(0),
+    "interval": replace(ANYTHING, convert=check_interval),
+    "year": whole(1),
+    "formats": replace(TEXTS, convert=_formats),
+    "intercatch": TABLE,
+}
+_KEYS = {
+    "data": ["samples", "landings", "weights", "neighbours", "age_error"],
+    "model": ["formulas", *_MODEL, "stocks"],
+    "sampler": list(SAMPLER),
+    "output": list(_OUTPUT),
+}
+_HOMES = {key: table for table, keys in _KEYS.items() for key in keys}
+
+
+def read_analysis(path: str | os.PathLike[str]) -> Analysis:
+    """Read an analysis file, or the analysis.toml in a folder. One error holds all its faults."""
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where access is denied)
+        path = Path(path) / "analysis.toml"
+    with read_toml(path) as top:
+        top.allow([*_KEYS, "columns", "units"], _HOMES)
+        sections = {name: top.section(name) for name in _KEYS}
+        for name, section in sections.items():
+            section.allow(_KEYS[name], _HOMES)
+        data, model, sampler, output = sections.values()
+        return Analysis(
+            path=top.file,
+            samples=data.get("samples", data.path, required=True),
+            landings=data.get("landings", data.path, required=True),
+            weights=data.get("weights", data.path),
+            formulas=model.get("formulas", _FORMULAS, required=True),
+            model={
+                **model.given(_MODEL),
+                **_stocks(model),
+                **data.given({"neighbours": data.path, "age_error": data.path}),
+                **_reading(top),
+            },
+            sampler=sampler.given(SAMPLER),
+            output=Output(**output.given(_OUTPUT)),
+        )
+
+
+def _reading(top: Section) -> dict[str, Any]:
+    given = top.given({"columns": TABLE, "units": TABLE})
+    for key, value in given.items():
+        from caa._data.reading import Reading
+
+        try:
+            Reading(**{key: value})
+        except InputError as error:
+            top.fault(key, str(error))
+    return given
+
+
+def _stocks(model: Section) -> dict[str, Any]:
+    """The stocks as written, with the paths of their age errors resolved."""
+    if "stocks" not in model.values:
+        return {}
+    stocks, path = model.section("stocks"), model.path
+    paths = Kind(
+        "the path of a file, or a list of two: for certain and for uncertain otoliths",
+        lambda v: (
+            path.accepts(v) or (type(v) is list and len(v) == 2 and all(map(path.accepts, v)))
+        ),
+        lambda v: list(map(path.convert, v)) if isinstance(v, list) else path.convert(v),
+    )
+    resolved = {
+        name: stock | stocks.section(name).given({"age_error": paths})
+        for name, stock in stocks.values.items()
+        if isinstance(stock, dict)
+    }
+    return {"stocks": stocks.values | resolved}
