@@ -20,6 +20,13 @@ _RATES = np.geomspace(0.02, 2.5, 14)
 _SEASONS = ("continuous", "none", "linear", "somers")
 
 
+class TimeOfYear(Normal):
+    """The prior for a parameter whose period is one year.
+
+    Wrapped round the year a wide normal is all but uniform, and it has no wall at 1 January.
+    """
+
+
 @register("log")
 class Log(Growth):
     """A power of age: ``g = log(age)``, with a free slope."""
@@ -75,7 +82,7 @@ class VonBertalanffy(Growth):
         The peak, as a fraction of the year, and the concentration of a von Mises spawning time.
         Age then counts from each fish's own spawning time, which is integrated out.
     nodes : int, optional
-        The size of the Gauss rule for that integral: by default 3 to 16, more for a long season.
+        The size of the Gauss rule for that integral: by default 3 to 12, more for a long season.
 
     Notes
     -----
@@ -101,8 +108,7 @@ class VonBertalanffy(Growth):
         if season == "linear":
             parameters["c2"] = Uniform(0.0, 1.0)
         if season == "somers":
-            # Wrapped round the year this is all but uniform, and it has no wall at 1 January.
-            parameters |= {"amplitude": Uniform(0.0, 1.0), "ts": Normal(0.5, 0.5)}
+            parameters |= {"amplitude": Uniform(0.0, 1.0), "ts": TimeOfYear(0.5, 0.5)}
         self.parameters = parameters
 
     def g(self, age: Array, k: float, t0: float, **season: float) -> Array:

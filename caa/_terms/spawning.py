@@ -34,7 +34,7 @@ class Spawning:
         if nodes is None:
             # The wider the season, the more the length of a young fish varies across it.
             sd = math.sqrt(mass @ (times - mass @ times) ** 2)
-            nodes = min(math.ceil(2 + 50 * sd), 16)
+            nodes = min(math.ceil(2 + 50 * sd), 12)
         if nodes not in range(1, _MOST_NODES + 1):
             raise InputError(f"nodes={nodes!r} must be a whole number from 1 to {_MOST_NODES}.")
         self.nodes, self.weights = _gauss_rule(times, mass, int(nodes))

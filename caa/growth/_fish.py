@@ -1,0 +1,118 @@
+"""Ages and lengths from a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from caa import _limits
+from caa._messages import InputError, note, warn
+from caa._tables import Source, Table, read_table
+from caa._tables.dates import parse_dates
+from caa._tables.numbers import MISSING, readings
+
+Array = NDArray[np.float64]
+
+_UNREAD = (-9, -1)
+
+
+@dataclass(frozen=True)
+class Fish:
+    """Distinct pairs of age and length, in order, and the number of fish with each."""
+
+    age: Array
+    length: Array
+    count: Array
+
+    @classmethod
+    def pooled(cls, age: Array, length: Array, count: Array) -> "Fish":
+        pairs, pair = np.unique(np.column_stack([age, length]), axis=0, return_inverse=True)
+        return cls(
+            pairs[:, 0].copy(), pairs[:, 1].copy(), np.bincount(pair.ravel(), count).astype(float)
+        )
+
+
+def read_fish(
+    source: Source, age: str, length: str, time: str | None, count: str | None, by: str | None
+) -> dict[str, Fish]:
+    """The fish of each group, in natural order. Without `by` the one group's label is ""."""
+    named = [name for name in (age, length, time, count, by) if name is not None]
+    table = read_table(source, name="the table", expected=named)
+    table.require(named, "Name the columns with age= and length=, or --age and --length.")
+    if count is None and table.has("count"):
+        count = "count"
+    with table.checking():
+        ages, lengths = table.numbers(age), table.numbers(length)
+        ages = np.where(np.isin(ages, _UNREAD), np.nan, ages)
+        remedy = f"Enter an age in years, from 0 to {_limits.AGES}, or leave it empty if unread."
+        table.reject((ages < 0) | (ages > _limits.AGES), age, remedy)
+        remedy = "Enter a positive length, or leave the cell empty if unmeasured."
+        table.reject(lengths <= 0, length, remedy)
+        counts = np.ones(len(table)) if count is None else _counts(table, count)
+
+    lacking = {age: np.isnan(ages), length: np.isnan(lengths)}
+    for column in filter(None, (time, by)):
+        # A group may well be called "NA" or "none".
+        blank = {""} if column == by else MISSING
+        lacking[column] = np.array([text.casefold() in blank for text in table.texts(column)], bool)
+    keep = counts > 0
+    for column, rows in lacking.items():
+        if (rows & keep).any():
+            note(
+                f"{table.name}: {counts[rows & keep].sum():,.0f} fish with no "
+                f"{table.header(column)} are left out ({table.places(rows & keep)})."
+            )
+        keep &= ~rows
+    if not keep.any():
+        raise InputError(f"{table.name} has no fish with both an age and a length. Add some.")
+    table, ages, lengths, counts = table.take(keep), ages[keep], lengths[keep], counts[keep]
+
+    if time is not None:
+        if (ages % 1).any():
+            warn(
+                f"{table.where(age)} has fractions, and {table.header(time)} is added to them. "
+                "If they already hold the time of capture, leave the time out."
+            )
+        ages = ages + _time_of_year(table, time)
+    group, labels = (np.zeros(len(table), int), [""]) if by is None else table.levels(by)
+    return {
+        labels[i]: Fish.pooled(ages[group == i], lengths[group == i], counts[group == i])
+        for i in np.unique(group)
+    }
+
+
+def _counts(table: Table, column: str) -> Array:
+    counts = table.numbers(column)
+    table.reject(
+        ~((counts >= 0) & (counts <= _limits.COUNT) & (counts % 1 == 0)),
+        column,
+        f"Enter the number of fish measured, a whole number up to {_limits.COUNT:,}. Numbers that "
+        "were raised to the catch would make the fit look surer than it is.",
+    )
+    return counts
+
+
+def _time_of_year(table: Table, column: str) -> Array:
+    """Fractions of the year, dates, or the months or quarters that the column's name promises."""
+    texts = sorted(set(table.texts(column)))
+    numbers = [min(readings(text).values(), default=np.nan) for text in texts]
+    kind = next((word for word in ("quarter", "month", "date") if word in column.casefold()), None)
+    if kind is None and np.isnan(numbers).all() and any(parse_dates(texts)[0]):
+        kind = "date"
+    if kind is not None and not all(0 <= number < 1 for number in numbers):
+        alone = Table(
+            table.name,
+            [table.column(column)],
+            table.lines,
+            renamed={kind: column},
+            row_word=table.row_word,
+        )
+        return alone.year_fraction()
+    fraction = table.numbers(column)
+    table.reject(
+        (fraction < 0) | (fraction > 1),
+        column,
+        "Enter a fraction of the year, from 0 to 1, or a date. "
+        "If these are months or quarters, call the column month or quarter.",
+    )
+    return fraction

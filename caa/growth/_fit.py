@@ -1,0 +1,182 @@
+"""From a table and a curve's name to a posterior."""
+
+import math
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from caa import _limits
+from caa._diagnostics import ESS_WANTED, RHAT_LIMIT
+from caa._messages import InputError, listing, recording, suggest, warn
+from caa._seeds import resolve_seed, stream
+from caa._tables import Source
+from caa._terms.registry import make_growth
+from caa.growth import _sampler
+from caa.growth._fish import read_fish
+from caa.growth._group import Group
+from caa.growth._posterior import LINF_LIMIT, Array, Posterior
+from caa.growth._result import GrowthFit
+
+_ERRORS = ("lognormal", "normal")
+
+
+def fit(
+    table: Source,
+    curve: str = "von_bertalanffy(age)",
+    *,
+    age: str = "age",
+    length: str = "length",
+    time: str | None = None,
+    count: str | None = None,
+    by: str | None = None,
+    error: str = "lognormal",
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+) -> GrowthFit:
+    """Fit a growth curve to ages and lengths.
+
+    Parameters
+    ----------
+    table : DataFrame or path
+        One row per fish, or per `count` fish. Rows that lack a value are left out, with a note.
+    curve : str
+        A growth function as in a formula, such as ``'von_bertalanffy(age, season="somers")'``.
+    age, length : str
+        The columns of age in years, taken as given, and of length in any unit.
+    time : str, optional
+        A column whose time of capture is added to the age: fractions of the year or dates, or else
+        months or quarters (their middles) if its name says so.
+    count : str, optional
+        A column of the number of fish in each row; by default ``count``, if there is one.
+    by : str, optional
+        A column of groups, such as sex. Each gets a curve and a `sigma` of its own.
+    error : {"lognormal", "normal"}
+        Whether the error is added to log length or to length.
+    draws, chains : int
+        The draws kept from each chain, and the number of chains.
+    seed : int, optional
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    GrowthFit
+
+    Notes
+    -----
+    The curve is ``L = linf exp(g(age))``, or ``exp(intercept + slope g(age))`` if its slope is
+    free. Then ``log(length) ~ N(log L, sigma²)`` or ``length ~ N(L, sigma²)``. The priors follow
+    Spence and Turtle (2017): `linf` is uniform, here up to ten times the longest fish, and
+    ``sigma²`` is inverse gamma (0.001, 0.001), an additive `sigma` being counted in percent of the
+    mean length.
+    """
+    if error not in _ERRORS:
+        raise InputError(f"There is no error {error!r}. {suggest(str(error), _ERRORS)}")
+    for name, number in (("draws", draws), ("chains", chains)):
+        if not isinstance(number, int | np.integer) or number < 1:
+            raise InputError(f"{name} is {number!r}. Give a whole number, 1 or more.")
+    _limits.require(
+        int(draws) * int(chains), _limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer."
+    )
+    seed = resolve_seed(seed)
+    with recording() as messages, threadpool_limits(1):
+        posteriors = {}
+        for label, fish in read_fish(table, age, length, time, count, by).items():
+            subject = curve if by is None else f"{curve} for {by} {label!r}"
+            posterior = Posterior(*make_growth(curve), fish, error)
+            _check_data(posterior, subject)
+            posteriors[label] = posterior, subject
+        groups = {}
+        for i, (label, (posterior, subject)) in enumerate(posteriors.items()):
+            rngs = [stream(seed, i, j) for j in range(chains + 1)]
+            with np.errstate(all="ignore"):
+                groups[label] = _sample(posterior, subject, draws, rngs)
+            _check_draws(groups[label], subject)
+    return GrowthFit(groups, curve, error, (age, length, by), seed, messages)
+
+
+def _sample(
+    posterior: Posterior, subject: str, draws: int, rngs: list[np.random.Generator]
+) -> Group:
+    rng, *streams = rngs
+    peaks = _peaks(posterior, subject, rng)
+    peak = max(peaks, key=lambda found: found[1])[0]
+    if posterior.unwrap(peak):
+        peaks = [(peak, posterior(peak))]
+    normal = _sampler.laplace(posterior, peaks)
+    proposal, wait = _sampler.adapt(posterior, normal, rng)
+    chains = [
+        _sampler.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
+    ]
+    likeliest, _ = max((draw for chain in chains for draw in chain), key=lambda draw: draw[1][1])
+    modes = [
+        _sampler.climb(posterior.height, start, normal.factors[0]) for start in (peak, likeliest)
+    ]
+    point = max(modes, key=lambda found: found[1])[0]
+    _, log_likelihood, mode = posterior.evaluate(point)
+    rows = np.array([[record[2] for _, record in chain] for chain in chains])
+    return Group(posterior, rows, np.array(mode), log_likelihood)
+
+
+def _peaks(
+    posterior: Posterior, subject: str, rng: np.random.Generator
+) -> list[tuple[Array, float]]:
+    """The peaks above the curve's own start and the best of many random ones."""
+    scored = [(posterior(point), point) for point in posterior.starts(rng, 200)]
+    scored = [(height, point) for height, point in scored if height > -math.inf]
+    if not scored:
+        first, last = posterior.ages[[0, -1]]
+        remedy = "add the time of capture, " if first == 0 else ""
+        raise InputError(
+            f"{subject} is not finite at all the ages from {first:g} to {last:g}, for any values "
+            f"that were tried. Check its fixed values and priors, {remedy}or choose another curve."
+        )
+    others = {point.tobytes(): point for _, point in sorted(scored, key=lambda found: -found[0])}
+    own = others.pop(scored[0][1].tobytes())
+    return [
+        _sampler.climb(posterior, start, np.diag(_sampler.widths(posterior, start)))
+        for start in (own, *list(others.values())[:2])
+    ]
+
+
+def _check_data(posterior: Posterior, subject: str) -> None:
+    ages, needed = posterior.ages, posterior.size - 1
+    if len(ages) < 2 or posterior.total < needed + 3:
+        raise InputError(
+            f"{subject} needs at least {needed + 3} fish, of two ages or more. It has "
+            f"{posterior.total:.0f}, aged {listing(f'{age:g}' for age in ages)}. "
+            "Add fish, or pool the groups."
+        )
+    if len(ages) < needed:
+        warn(
+            f"{subject} has {needed} parameters and only {len(ages)} ages, so the priors decide "
+            "the fit. Fix a parameter, or choose a simpler curve."
+        )
+    if posterior.growth.weights is not None and not (ages % 1).any():
+        warn(f"{subject}: every fish is taken as caught on 1 January. Add the time of capture.")
+
+
+def _check_draws(group: Group, subject: str) -> None:
+    posterior = group.posterior
+    ess, rhat = group.convergence
+    if (poor := (rhat > RHAT_LIMIT) | (ess < ESS_WANTED)).any():
+        worst = np.argmin(np.where(poor, ess, np.inf))
+        warn(
+            f"{subject}: {posterior.names[worst]} has an effective sample size of "
+            f"{ess[worst]:.0f} and R-hat {rhat[worst]:.3f}. Ask for more draws, or narrow a prior."
+        )
+    draws = dict(zip(posterior.names, group.rows.T, strict=True))
+    mode = dict(zip(posterior.names, group.mode, strict=True))
+    if "linf" in draws and np.quantile(draws["linf"], 0.95) > 3 * posterior.fish.length.max():
+        warn(
+            f"{subject}: growth does not level off in these data, so linf depends on its prior, "
+            f"which ends at {LINF_LIMIT:g} times the longest fish. Add older fish, or use a curve "
+            "with no asymptote, such as spline(age)."
+        )
+    for name, prior in posterior.parameters.free.items():
+        for end in (prior.lower, prior.upper):
+            if abs(mode[name] - end) < 0.005 * np.median(np.abs(draws[name] - end)):
+                warn(
+                    f"{subject}: the mode of {name} is at the end of its prior, {end:g}. If values "
+                    f"beyond it make sense, give the curve a wider range: {name}=(lower, upper)."
+                )
