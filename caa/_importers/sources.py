@@ -1,0 +1,126 @@
+"""What each file holds, told from its contents, since users name files and objects freely."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from caa._importers.rfiles import is_r_data, read_r
+from caa._messages import InputError, listing, note
+from caa._tables import read_bytes, read_rows, read_table
+
+_RECA = ("AgeLength", "WeightLength", "Landings", "GlobalParameters", "CovariateMaps")
+# A table is of the first kind whose column it has: StoX's tables repeat the keys of those above.
+_TABLES = {
+    "IndividualTotalLength": "Individual",
+    "SampleKey": "Sample",
+    "SpeciesCategoryKey": "SpeciesCategory",
+    "HaulKey": "Haul",
+    "StationKey": "Station",
+    "CruiseKey": "Cruise",
+    "RoundWeight": "Landing",
+    "Neighbours": "neighbours",
+    "CarValue": "neighbours",
+    "ReadAge": "age error",
+    "ProbabilityType1As1": "classification error",
+}
+_NUMERIC = ("individualage", "individualtotallength", "weight", "fractionnumber", "samplenumber")
+_KNOWN = (
+    "caa import reads Reca's AgeLength, WeightLength, Landings and GlobalParameters; StoX's "
+    "StoxBioticData and StoxLandingData; and StoX's files of neighbours, age error and stock "
+    "splitting parameters."
+)
+
+
+class Found(NamedTuple):
+    place: str
+    value: Any
+
+
+def find_all(paths: Sequence[Path]) -> dict[str, Found]:
+    """Everything that can be imported from the files, by kind."""
+    found: dict[str, Found] = {}
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name the files in it.\n{_KNOWN}")
+        data = read_bytes(path)
+        content = read_r(data, path.name) if is_r_data(data) else _read_text(path)
+        items = list(_search(content, path.name))
+        others = [item.place for kind, item in items if not kind]
+        if len(others) == len(items):
+            raise InputError(f"{path.name} holds nothing that can be imported.\n{_KNOWN}")
+        if others:
+            note(f"Not carried over: {listing(others)}.")
+        for kind, item in items:
+            if kind and found.setdefault(kind, item) is not item:
+                raise InputError(
+                    f"Both {found[kind].place} and {item.place} hold {kind} data.\n"
+                    "Import one analysis at a time."
+                )
+    return found
+
+
+def _search(value: Any, place: str) -> Iterator[tuple[str, Found]]:
+    """Each part of an object with its kind, "" for a part that holds nothing known."""
+    if isinstance(value, pd.DataFrame):
+        yield next((k for column, k in _TABLES.items() if column in value), ""), Found(place, value)
+        return
+    inside: list[tuple[str, Found]] = []
+    members = enumerate(value, 1) if isinstance(value, list) else ()
+    for name, member in value.items() if isinstance(value, dict) else members:
+        # Beside a fit, StoX keeps lists of unit names under Reca's names too.
+        if name in _RECA and isinstance(member, dict) and not place.endswith("$randomEffects"):
+            inside.append((name, Found(f"{place}${name}", member)))
+        else:
+            inside.extend(_search(member, f"{place}${name}"))
+    yield from inside if any(kind for kind, _ in inside) else [("", Found(place, value))]
+
+
+def _read_text(path: Path) -> pd.DataFrame | None:
+    """A text file as the table that StoX would make of it."""
+    name, rows = read_rows(path, name="source", expected=_TABLES)
+    keys = {column.casefold(): column for column in _TABLES}
+    for start, (_, cells) in enumerate(rows[:50]):
+        marks = [keys[cell.casefold()] for cell in cells if cell.casefold() in keys]
+        if marks and "ReadAge" not in marks:
+            return _read_columns(path, marks)
+        if marks or (len(cells) > 2 and all(cell.isdigit() for cell in cells[1:] if cell)):
+            return _read_matrix(name, rows[start:])
+    return None
+
+
+def _read_columns(path: Path, marks: list[str]) -> pd.DataFrame:
+    table = read_table(path, name="source", required=marks)
+    spelling = {mark.casefold(): mark for mark in marks}
+    columns: dict[str, Any] = {}
+    for column in table.columns:
+        key = column.casefold()
+        if key.endswith(_NUMERIC) or key.startswith("probability"):
+            values: Any = table.numbers(column)
+        elif key in ("datetime", "catchdate"):
+            values = table.dates(column)
+        else:
+            values = [None if text == "NA" else text for text in table.texts(column)]
+        columns[spelling.get(key, column)] = values
+    return pd.DataFrame(columns)
+
+
+def _read_matrix(name: str, rows: list[tuple[str, list[str]]]) -> pd.DataFrame | None:
+    """An age-error matrix, whose first column may have an empty heading or none."""
+    header = [cell for cell in rows[0][1] if cell]
+    ages = [cell for cell in header if cell.isdigit()]
+    last = header[-1].casefold() == "readage"
+    columns = [*ages, "ReadAge"] if last else ["ReadAge", *ages]
+    body = []
+    for place, cells in rows[1:]:
+        filled = [cell.replace(",", ".") for cell in cells if cell]
+        if cells == rows[0][1]:
+            continue
+        if len(filled) != len(columns):
+            raise InputError(
+                f"{place} has {len(filled)} values. If {name} is an age-error matrix, it needs "
+                f"the read age and a probability for each of the {len(ages)} true ages."
+            )
+        body.append(filled)
+    return pd.DataFrame(body, columns=columns) if body else None
