@@ -6,6 +6,8 @@ FILE_BYTES = 500_000_000
 """Bytes in one input file, after unpacking."""
 ROWS = 5_000_000
 """Rows in one table."""
+COLUMNS = 20_000
+"""Columns in one table."""
 CELLS = 200_000_000
 """Rows times columns in one table; a quarter of that in a spreadsheet."""
 AGES = 200

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from caa._messages import InputError, suggest
-from caa._toml import ANYTHING, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
+from caa._toml import ANYTHING, BOOLEAN, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
 
 FORMATS = ("sam", "gadget", "intercatch")
 
@@ -73,7 +73,7 @@ SAMPLER = {
     "cores": whole(1),
     "seed": whole(0),
     "thin": whole(1),
-    "split_start": ANYTHING,
+    "split_start": BOOLEAN,
 }
 _FORMULAS = Kind(
     'a list of formulas, such as ["age ~ quarter + iid(gear)"]',

@@ -24,9 +24,9 @@ def read_age_error(source: Source, ages: tuple[int, int]) -> np.ndarray:
     """
     name, read, true, matrix = _read_matrix(source)
     matrix = _normalised(name, matrix, true)
-    modelled = np.arange(ages[0], ages[1] + 1)
+    modelled = range(ages[0], ages[1] + 1)
     for covered, kind in ((true, "true"), (read, "read")):
-        if len(lacking := np.setdiff1d(modelled, covered)):
+        if lacking := [age for age in modelled if age not in covered]:
             raise InputError(
                 f"{name} is narrower than the modelled ages, {ages[0]} to {ages[1]}: it has no "
                 f"{kind} age {', '.join(map(str, lacking))}.\nExtend the matrix, or narrow `ages`."
@@ -34,7 +34,11 @@ def read_age_error(source: Source, ages: tuple[int, int]) -> np.ndarray:
     if max(len(read), len(true)) > len(modelled):
         note(f"{name} is wider than ages {ages[0]} to {ages[1]}, and was folded into them.")
     folded = np.zeros((len(modelled), len(modelled)))
-    np.add.at(folded, np.clip(read, *ages) - ages[0], matrix[:, [true.index(a) for a in modelled]])
+    np.add.at(
+        folded,
+        np.clip(read, *ages) - ages[0],
+        matrix[:, np.array([true.index(a) for a in modelled])],
+    )
     return folded
 
 

@@ -1,17 +1,27 @@
 """Landed weights."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from caa._data.covariates import Known, canonical_order, read_covariate, read_factor, source_of
+from caa._data.covariates import (
+    Factor,
+    Known,
+    canonical_order,
+    read_covariate,
+    read_factor,
+    source_of,
+)
 from caa._data.reading import Reading
-from caa._messages import InputError
+from caa._messages import InputError, warn
 from caa._tables.cells import column_key
 from caa._tables.reader import Source, read_table
+from caa._tables.table import Table
 
+_TOTAL = re.compile(r"\b(sub)?total[st]?\b", re.IGNORECASE)
 _NUMBERS = ("year_fraction", "weight")
 
 
@@ -68,9 +78,21 @@ def read_landings(
             for name in sorted(table.columns, key=column_key)
             if name and column_key(name) not in taken
         }
+    for name, factor in (factors | others).items():
+        _warn_of_totals(table, name, factor)
     numbers = {"year_fraction": time, "weight": reading.convert("landings", weight) + 0.0}
     keys: list[np.ndarray] = [factors[name].codes for name in sorted(factors)]
     order = canonical_order([*keys, *numbers.values(), *(f.codes for f in others.values())])
     labels = {name: factor.series(order) for name, factor in (factors | others).items()}
     frame = pd.DataFrame(labels | {name: pd.Series(n[order]) for name, n in numbers.items()})
     return Landings(frame, table.name)
+
+
+def _warn_of_totals(table: Table, name: str, factor: Factor) -> None:
+    totals = [i for i, label in enumerate(factor.levels) if _TOTAL.search(label)]
+    if totals and len(factor.levels) > len(totals):
+        warn(
+            f"{table.name}, {table.places(np.isin(factor.codes, totals))}: {name} is "
+            f"{factor.levels[totals[0]]!r}. If these rows sum others, remove them, "
+            "or that catch counts twice."
+        )

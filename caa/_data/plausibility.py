@@ -27,13 +27,14 @@ def warn_of_units(name: str, length: np.ndarray, weight: np.ndarray, reading: Re
             f"{name}: the condition factor, 100 × grams / cm³, is typically {condition:.3g}, where "
             f"most fish have about 1. Check the units: if {guess} under [units]."
         )
+        return
     # Grams together with mm give just the condition factor of kg with cm.
-    elif "length" not in reading.units and not np.isnan(length).all():
-        if (typical := np.nanmedian(length)) > _LONG_CM:
-            warn(
-                f'{name}: the typical fish is {typical:g} cm long. Under [units], set length = "mm" '
-                'if lengths are in mm (and weight = "g" for grams), or length = "cm" if not.'
-            )
+    typical = 0 if np.isnan(length).all() else np.nanmedian(length)
+    if typical > _LONG_CM and "length" not in reading.units:
+        warn(
+            f'{name}: the typical fish is {typical:g} cm long. Under [units], set length = "mm" '
+            'if lengths are in mm (and weight = "g" for grams), or length = "cm" if not.'
+        )
 
 
 def warn_of_outliers(table: Table, age: np.ndarray, length: np.ndarray, weight: np.ndarray) -> None:

@@ -27,7 +27,9 @@ class Column:
         texts = list(texts)
         recode = np.zeros(len(texts), np.int32)
         used = np.flatnonzero(np.bincount(codes, minlength=len(texts)))
-        recode[used] = [index[trim(texts[i])] for i in used.tolist()]
+        texts = [texts[i] for i in used.tolist()]
+        trimmed = map(str.strip if "".join(texts).isascii() else trim, texts)
+        recode[used] = list(map(index.__getitem__, trimmed))
         return cls(header, recode[codes], list(index))
 
     def __getitem__(self, row: int) -> str:
@@ -51,8 +53,6 @@ def new_index() -> defaultdict[str, int]:
 
 def trim(text: str) -> str:
     """Text without outer spaces, and with one spelling of each accent and space."""
-    if text.isascii():
-        return text.strip()
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u200b", "").strip()
 
 

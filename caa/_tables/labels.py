@@ -11,7 +11,7 @@ from caa._tables.cells import Column, fold
 from caa._tables.order import natural_key
 
 _WHOLE = re.compile(r"(-?\d+)(?:[.,]0{1,2}|\.0+)?", re.ASCII)
-_DECIMAL = re.compile(r"(-?)0*(\d+?)(?:[.,](\d*?)0*)?", re.ASCII)
+_DECIMAL = re.compile(r"(-?)(\d+)(?:[.,](\d*))?", re.ASCII)
 
 
 def levels_of(column: Column, where: str) -> tuple[np.ndarray, list[str]]:
@@ -42,6 +42,8 @@ def match_labels(labels: Sequence[str], known: Iterable[str], where: str) -> lis
     """Respell distinct labels as another table spells them, where that is unambiguous."""
     known = list(dict.fromkeys(map(str, known)))
     exact = set(known)
+    if exact.issuperset(labels):
+        return list(labels)
     by_fold, by_number = _grouped(known, fold), _grouped(known, _as_number)
     own = _grouped(labels, _as_number)
     matched, changes = [], []
@@ -68,7 +70,8 @@ def match_labels(labels: Sequence[str], known: Iterable[str], where: str) -> lis
 
 def warn_of_lookalikes(labels: Iterable[str], where: str) -> None:
     """Say so if one column holds both 8 and 08, which stay apart."""
-    alike = [listing(found) for found in _grouped(labels, _as_number).values() if len(found) > 1]
+    groups = _grouped(filter(_DECIMAL.fullmatch, labels), _as_number)
+    alike = [listing(found) for found in groups.values() if len(found) > 1]
     if alike:
         warn(
             f"{where}: these are different levels, though equal as numbers: {_first_few(alike)}. "
@@ -77,13 +80,16 @@ def warn_of_lookalikes(labels: Iterable[str], where: str) -> None:
 
 
 def _commonest(spellings: dict[str, int]) -> str:
+    if len(spellings) == 1:
+        return next(iter(spellings))
     return min(spellings, key=lambda text: (-spellings[text], not text.istitle(), text))
 
 
 def _as_number(label: str) -> str:
     """A plain number without its padding zeros. 44E3 is no number here."""
-    if match := _DECIMAL.fullmatch(label) if len(label) < 40 else None:
-        return match[1] + match[2] + (f".{match[3]}" if match[3] else "")
+    if match := _DECIMAL.fullmatch(label):
+        decimals = f".{match[3] or ''}".rstrip("0").rstrip(".")
+        return match[1] + (match[2].lstrip("0") or "0") + decimals
     return label
 
 

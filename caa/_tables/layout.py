@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import chain, zip_longest
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from caa import _limits
 from caa._messages import InputError, note, warn
@@ -14,7 +16,8 @@ from caa._tables.numbers import readings
 from caa._tables.table import Table
 from caa._tables.text import SMALLER
 
-Rows = Sequence[Sequence[str]]
+Rows: TypeAlias = Sequence[Sequence[str]]
+Block: TypeAlias = Rows | pd.DataFrame
 HEAD = 100
 """Rows in which the header is looked for."""
 _TOTAL = re.compile(r"(grand |sub)?(totals?|totalt|sum):?", re.IGNORECASE)
@@ -26,7 +29,7 @@ class Grid:
     """A file's cells, in blocks of (line numbers, rows). `separator` is None for a sheet."""
 
     name: str
-    blocks: Iterable[tuple[np.ndarray, Rows]]
+    blocks: Iterable[tuple[np.ndarray, Block]]
     separator: str | None
 
     @property
@@ -35,7 +38,7 @@ class Grid:
 
     def rows(self) -> Iterator[tuple[int, Sequence[str]]]:
         for lines, rows in self.blocks:
-            yield from zip(lines.tolist(), rows, strict=True)
+            yield from zip(lines.tolist(), _rows(rows), strict=True)
 
 
 def find_header(head: Rows, wanted: Collection[str]) -> tuple[int, int]:
@@ -55,44 +58,19 @@ def find_header(head: Rows, wanted: Collection[str]) -> tuple[int, int]:
 
 
 def build_table(grid: Grid, wanted: Collection[str], renamed: Mapping[str, str] | None) -> Table:
-    header: list[str] = []
-    indexes: list[dict[str, int]] = []
-    codes: list[list[np.ndarray]] = []
-    line_blocks, width_blocks, done = [], [], 0
-    for lines, rows in grid.blocks:
-        if not header:
-            if not any(cell.strip() for row in rows for cell in row):
-                continue
-            start = next(i for i, row in enumerate(rows) if "".join(row).strip())
-            at = start + find_header(rows[start : start + HEAD], wanted)[0]
-            header = [trim(cell) for cell in rows[at]]
-            if at > start:
-                note(
-                    f"{grid.name}: the table starts with the header in {grid.row_word} {lines[at]}."
-                )
-            lines, rows = lines[at + 1 :], rows[at + 1 :]
-        widths = np.fromiter(map(len, rows), np.int32, len(rows))
-        width = max(len(header), len(indexes), int(widths.max(initial=0)))
-        total = done + len(rows)
-        _limits.require(total, _limits.ROWS, f"Rows in {grid.name}", SMALLER)
-        _limits.require(total * width, _limits.CELLS, f"Cells in {grid.name}", SMALLER)
-        while len(indexes) < width:
-            indexes.append(new_index())
-            codes.append([np.full(done, indexes[-1][""], np.int32)])
-        transposed = zip_longest(*rows, fillvalue="")
-        for index, blocks in zip(indexes, codes, strict=True):
-            cells = next(transposed, None) or [""] * len(rows)
-            blocks.append(np.fromiter(map(index.__getitem__, cells), np.int32, len(rows)))
-        line_blocks.append(lines)
-        width_blocks.append(widths)
-        done = total
-    if not header:
+    blocks = iter(grid.blocks)
+    for lines, rows in blocks:  # noqa: B007
+        head = _rows(rows)
+        if (start := next((i for i, row in enumerate(head) if "".join(row).strip()), -1)) >= 0:
+            break
+    else:
         raise InputError(f"{grid.name} is empty. It needs a header and at least one row.")
-    columns = [
-        Column.of(name or "", np.concatenate(blocks), index)
-        for name, blocks, index in zip_longest(header, codes, indexes)
-    ]
-    lines, widths = np.concatenate(line_blocks), np.concatenate(width_blocks)
+    at = start + find_header(head[start : start + HEAD], wanted)[0]
+    if at > start:
+        note(f"{grid.name}: the table starts with the header in {grid.row_word} {lines[at]}.")
+    header = [trim(cell) for cell in head[at]]
+    body = chain([(lines[at + 1 :], head[at + 1 :])], blocks)
+    columns, lines, widths = _columns(grid.name, header, body)
     raw = Table(grid.name, [], lines, row_word=grid.row_word)
     keep = data_rows(raw, columns)
     _check_widths(raw, columns, keep, widths, len(header), grid.separator)
@@ -105,6 +83,45 @@ def build_table(grid: Grid, wanted: Collection[str], renamed: Mapping[str, str] 
         separator=grid.separator,
         row_word=grid.row_word,
     )
+
+
+def _rows(block: Block) -> Rows:
+    return block.to_numpy().tolist() if isinstance(block, pd.DataFrame) else block
+
+
+def _columns(
+    name: str, header: list[str], blocks: Iterable[tuple[np.ndarray, Block]]
+) -> tuple[list[Column], np.ndarray, np.ndarray]:
+    """The columns, and each row's line and number of cells."""
+    indexes: list[dict[str, int]] = []
+    codes: list[list[np.ndarray]] = []
+    all_lines, all_widths, done = [], [], 0
+    for lines, block in blocks:
+        cells: Iterator[Iterable[str]]
+        if isinstance(block, pd.DataFrame):
+            widths = np.full(len(block), block.shape[1])
+            cells = (series.to_numpy() for _, series in block.items())
+        else:
+            widths = np.fromiter(map(len, block), int, len(block))
+            cells = zip_longest(*block, fillvalue="")
+        width = max(len(header), len(indexes), int(widths.max(initial=0)))
+        _limits.require(done + len(block), _limits.ROWS, f"Rows in {name}", SMALLER)
+        _limits.require(width, _limits.COLUMNS, f"Columns in {name}", SMALLER)
+        _limits.require((done + len(block)) * width, _limits.CELLS, f"Cells in {name}", SMALLER)
+        while len(indexes) < width:
+            indexes.append(new_index())
+            codes.append([np.full(done, indexes[-1][""], np.int32)])
+        for index, parts in zip(indexes, codes, strict=True):
+            local, texts = pd.factorize(np.asarray(next(cells, [""] * len(block)), object))
+            parts.append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts))[local])
+        all_lines.append(lines)
+        all_widths.append(widths)
+        done += len(block)
+    columns = [
+        Column.of(title or "", np.concatenate(parts), index)
+        for title, parts, index in zip_longest(header, codes, indexes)
+    ]
+    return columns, np.concatenate(all_lines), np.concatenate(all_widths)
 
 
 def data_rows(table: Table, columns: Sequence[Column]) -> np.ndarray:
@@ -131,11 +148,11 @@ def _repeated_headers(table: Table, columns: Sequence[Column]) -> np.ndarray:
     keys = [column_key(column.header) for column in columns]
     known = set(keys)
     suspects = np.arange(len(table))
-    for column in columns:
+    for column in sorted(columns, key=lambda column: len(column.texts)):
         used = np.flatnonzero(np.bincount(column.codes[suspects])).tolist()
         names = [code for code in used if column_key(column.texts[code]) in known]
         suspects = suspects[np.isin(column.codes[suspects], names)]
-    for row in suspects:
+    for row in suspects.tolist():
         found = [column_key(column[row]) for column in columns]
         if found != keys and set(found) == known:
             raise InputError(
@@ -143,7 +160,9 @@ def _repeated_headers(table: Table, columns: Sequence[Column]) -> np.ndarray:
                 "Give every part of the table the same order of columns."
             )
     repeated = np.zeros(len(table), bool)
-    repeated[suspects] = [[column_key(c[row]) for c in columns] == keys for row in suspects]
+    repeated[suspects] = [
+        [column_key(c[row]) for c in columns] == keys for row in suspects.tolist()
+    ]
     return repeated
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _PLAIN = {
     ".": str.maketrans("", "", ", '’"),
     ",": str.maketrans(",", ".", ". '’"),
 }
+_POINTS_ONLY = re.compile(r"[-0-9.\0]*")
 _NOT_A_NUMBER = "Enter a number alone, or leave the cell empty if there is none."
 _AMBIGUOUS = (
     "The mark in it could separate either decimals or thousands. "
@@ -52,6 +54,14 @@ def parse_numbers(
     `separator` is the file's, or None for a spreadsheet or a DataFrame. `marks_elsewhere` gives
     the decimal marks of the whole table, which help to decide what `1,234` means.
     """
+    # The usual case, quickly: nothing but digits and decimal points.
+    if _POINTS_ONLY.fullmatch(joined := "\0".join(texts)) and (
+        separator in (",", None) or "." not in joined
+    ):
+        with suppress(ValueError):
+            values = np.array([text or "nan" for text in texts], float)
+            if not np.isinf(values).any():
+                return values, [""] * len(texts)
     found = [readings(text) for text in texts]
     marks = {mark for reading in found if len(reading) == 1 for mark in reading}
     grouped = any(

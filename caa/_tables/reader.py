@@ -80,7 +80,10 @@ def read_rows(
     """
     if isinstance(source, pd.DataFrame):
         places = [f"{name}, header", *(f"{name}, row {label}" for label in source.index)]
-        values = [source.columns, *source.itertuples(index=False, name=None)]
+        values: list[Iterable[object]] = [
+            source.columns,
+            *source.itertuples(index=False, name=None),
+        ]
         found = [(p, list(map(as_text, row))) for p, row in zip(places, values, strict=True)]
     else:
         grid = _open(source, name, _keys(expected, None))

@@ -106,7 +106,9 @@ class Table:
     def numbers(self, column: str, *, suffix: str = "") -> np.ndarray:
         """Each row's number, NaN if missing. A `suffix` after a number is passed over."""
         cells = self.column(column)
-        texts = [text.removesuffix(suffix).rstrip() or text for text in cells.texts]
+        texts = cells.texts
+        if suffix:
+            texts = [text.removesuffix(suffix).rstrip() or text for text in texts]
         values, remedies = parse_numbers(texts, self._separator, self._decimal_marks)
         self._reject_texts(column, remedies)
         return cells.spread(values)
