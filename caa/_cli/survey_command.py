@@ -1,0 +1,118 @@
+"""Compute survey indices at length and at age, with uncertainty, from DATRAS exchange files."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from caa.survey import Index, Survey
+
+_SURVEY = (
+    *("year", "quarter", "index_areas", "weighted", "day_only"),
+    *("plus_group", "key_step", "length_limits", "borrow"),
+)
+_SOMETIMES = ("*.csv", "*.png", "survey.dat")
+
+
+def _area_and_age(text: str) -> tuple[str, int]:
+    area, _, age = text.rpartition("=")
+    if not (area and age.isdecimal()):
+        raise ArgumentTypeError(f"{text!r} is not AREA=AGE, such as 8=1")
+    return area, int(age)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("exchange", nargs="+", metavar="EXCHANGE", help="zip or CSV files of HH, HL and CA records")
+    add("--species", required=True, metavar="CODE", help="WoRMS AphiaID, such as 126436 for cod")
+    add("--areas", metavar="FILE", help="StatRec, Area and optionally Weight (default: one area)")
+    add("-o", "--output", required=True, metavar="OUT", help="the folder for the results")
+    add("--interval", type=float, default=0.9, help="the level of the intervals (default: 0.9)")
+    add("--replicates", type=int, default=1000, metavar="N", help="default: 1000")
+    add("--seed", type=int, help="the same seed gives the same results")
+
+    add = parser.add_argument_group("hauls and areas").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--year", type=int, help="default: all", **several)
+    add("--quarter", type=int, choices=(1, 2, 3, 4), help="default: all", **several)
+    add("--day-only", action="store_true", help="leave out hauls by night")
+    add("--index-areas", metavar="AREA", help="the areas of the index (default: all)", **several)
+    add("--unweighted", dest="weighted", action="store_false", help="ignore rectangles' weights")
+
+    add = parser.add_argument_group("ages").add_argument
+    add("--plus-group", type=int, metavar="AGE", help="default: the file's own, or the oldest age")
+    add(
+        "--max-age",
+        type=_area_and_age,
+        metavar="AREA=AGE",
+        help="count no older fish there",
+        **several,
+    )
+    add("--key", choices=("area", "haul"), default="area", help="a key for each (default: area)")
+    add("--key-step", type=int, metavar="MM", help="the keys' length classes (default: 5 or 10)")
+    add(
+        "--length-limits",
+        type=float,
+        nargs=2,
+        metavar="MM",
+        help="empty classes up to the first are youngest, and from the second in the plus group",
+    )
+    add("--borrow", metavar="FILE", help="the order in which areas borrow age readings")
+
+    add = parser.add_argument_group("bootstrap").add_argument
+    add("--resample-hauls", choices=("simple", "stratified", "rescaled"), help="default: rescaled")
+    add("--resample-key", choices=("simple", "stratified"), help="default: stratified")
+    add("--bias-corrected", action="store_true", help="correct the percentile intervals for bias")
+
+
+def run(args: Namespace) -> None:
+    from caa._files import write_csv, writing
+    from caa._messages import recording, warn
+    from caa._seeds import resolve_seed
+    from caa.survey import Survey, read_exchange
+    from caa.survey._index import tails
+
+    tails(args.interval)
+    seed = resolve_seed(args.seed)
+    with writing(args.output, stale=_SOMETIMES) as folder, recording() as messages:
+        survey = Survey(
+            read_exchange(*args.exchange),
+            args.species,
+            args.areas,
+            max_age=dict(args.max_age or ()),
+            **{name: getattr(args, name) for name in _SURVEY},
+        )
+        write_csv(survey.cpue_at_length(), folder / "cpue_at_length.csv")
+        survey.plot_map().savefig(folder / "cpue_map.png", dpi=150)
+        if survey._has_ages():
+            _write_ages(survey, args, seed, folder)
+        else:
+            warn("No fish of this species was aged here, so there are only results at length.")
+            header = "year,quarter,area,age,cpue,sd,lower,upper\n"
+            (folder / "cpue_at_age.csv").write_text(header, encoding="utf-8")
+        lines = [repr(survey).strip("<>"), f"Seed: {seed}", *messages]
+        (folder / "notes.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    print(f"{lines[0]}. The results are in {args.output}.", file=sys.stderr)
+
+
+def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> None:
+    from caa._files import write_csv
+
+    given = {name: x for name in ("resample_hauls", "resample_key") if (x := getattr(args, name))}
+    index = survey.index(key=args.key, replicates=args.replicates, seed=seed, **given)
+    _write_index(index, args, folder, "cpue_at_age", args.bias_corrected)
+    write_csv(survey.key(args.key), folder / "age_length_key.csv")
+    write_csv(survey.fish(), folder / "fish.csv")
+
+
+def _write_index(index: Index, args: Namespace, folder: Path, name: str, corrected: bool) -> None:
+    from caa._files import write_csv
+
+    write_csv(index.at_age(args.interval, bias_corrected=corrected), folder / f"{name}.csv")
+    index.plot(args.interval, bias_corrected=corrected).savefig(folder / f"{name}.png", dpi=150)
+    write_csv(index.covariance().reset_index(), folder / "covariance.csv")
+    write_csv(index.borrowings, folder / "borrowings.csv")
+    index.to_sam(folder / "survey.dat")

@@ -1,0 +1,53 @@
+"""The bootstrap of the index."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from caa import _limits
+from caa._seeds import stream
+from caa._terms.term import Array
+from caa.survey._design import HAUL_PROCEDURES, Design, choose, whole_number
+from caa.survey._index import HAULS, KEYS, Estimate, counted_ages
+from caa.survey._keys import Keys
+
+DEFAULT_HAULS, DEFAULT_KEY = "rescaled", "stratified"
+
+
+def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, columns: int) -> None:
+    choose("resample_hauls", procedure, HAUL_PROCEDURES)
+    groups = 2 * len(hauls[["year", "quarter", "area"]].drop_duplicates())
+    size = 8 * whole_number("replicates", replicates, 2) * groups * columns
+    _limits.require(size, _limits.DRAW_BYTES, "Bytes of replicates", "Ask for fewer.")
+
+
+def bootstrap(
+    design: Design,
+    by_haul: Array,
+    procedure: str,
+    replicates: int,
+    seed: int,
+    redraw: Callable[[], Array] | None = None,
+) -> Estimate:
+    """The groups' means of a table by haul. `redraw` gives the table anew for each replicate."""
+    hauls = design.resampler(procedure)
+    rng = stream(seed, design.year, design.quarter, HAULS)
+    draws = np.empty((replicates, len(design.groups), by_haul.shape[1]))
+    for draw in draws:
+        draw[:] = hauls.means(redraw() if redraw else by_haul, rng)
+    return Estimate(design, design.groups, design.shares @ by_haul, draws)
+
+
+def bootstrap_at_age(
+    keys: Keys, max_age: Mapping[str, int], hauls: str, key: str, replicates: int, seed: int
+) -> Estimate:
+    """Every replicate draws fish, rebuilds the keys, and then draws hauls."""
+    design, fish = keys.design, keys.resampler(key)
+    counted = counted_ages(design.areas, keys.rules.ages, max_age)[design.area]
+    rng = stream(seed, design.year, design.quarter, KEYS)
+
+    def redraw() -> Array:
+        return keys.cpue_at_age(fish.draw(rng)) * counted
+
+    return bootstrap(design, keys.cpue_at_age(keys.fish) * counted, hauls, replicates, seed, redraw)
