@@ -115,7 +115,7 @@ class Section:
 def read_toml(path: str | os.PathLike[str]) -> Iterator[Section]:
     """Yield a file's top table, and raise all the faults found in the block as one error."""
     file = Path(path).absolute()
-    lines = split_lines(decode(read_bytes(path), file.name))
+    lines = split_lines(decode(read_bytes(path), file.name).replace("\xa0", " "))
     try:
         values = tomllib.loads("\n".join(lines) + "\n")
     except (ValueError, RecursionError) as error:

@@ -11,7 +11,7 @@ from caa._tables.numbers import readings
 from caa._tables.reader import Source, read_rows
 
 # R turns the header 3 into X3.
-_AGE = re.compile(r"(?:x|age[ _.]?)?(\d{1,4})(?:[.,]0*)?\+?", re.IGNORECASE)
+_AROUND_AGE = re.compile(r"^(x|age[ _.]?)|\+$", re.IGNORECASE)
 _LAYOUT = "Put true ages across the top and read ages down the first column."
 _ROUNDING = 0.025
 
@@ -43,7 +43,8 @@ def read_age_error(source: Source, ages: tuple[int, int]) -> np.ndarray:
 
 
 def _age(text: str) -> int | None:
-    return int(match[1]) if (match := _AGE.fullmatch(text)) else None
+    age = min(readings(_AROUND_AGE.sub("", text)).values(), default=-1)
+    return int(age) if 0 <= age < 10_000 and age % 1 == 0 else None
 
 
 def _read_matrix(source: Source) -> tuple[str, list[int], list[int], np.ndarray]:

@@ -86,9 +86,15 @@ def read_covariate(
 
 def canonical_order(keys: Iterable[np.ndarray]) -> np.ndarray:
     """Row positions sorted by the first key, then by the second, and so on."""
-    first, *others = keys
-    varying = [key for key in others if not (key == key[0]).all() and not np.isnan(key).all()]
-    return np.lexsort([*reversed(varying), first])
+    # One sort of the ranks packed into an integer is several times faster than `np.lexsort`.
+    packed, size = np.zeros(1, np.int64), 1
+    for key in keys:
+        ranks, values = pd.factorize(key, sort=True, use_na_sentinel=False)
+        if size * len(values) >= 2**63:
+            packed, distinct = pd.factorize(packed, sort=True)
+            size = len(distinct)
+        packed, size = packed * len(values) + ranks, size * len(values)
+    return np.argsort(packed)
 
 
 def _part_of_date(dates: np.ndarray, part: str) -> np.ndarray:

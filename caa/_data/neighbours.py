@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caa import _limits
-from caa._messages import InputError, listing, note
+from caa._messages import InputError, listing, note, warn
 from caa._tables.cells import Column, as_text, fold, trim
 from caa._tables.labels import levels_of, match_labels, warn_of_lookalikes
 from caa._tables.numbers import MISSING
@@ -42,6 +42,8 @@ def read_neighbours(
         if not area:
             raise InputError(f"{place}: the area is empty. Name it in every row.")
         links += [(area, other) for cell in cells for other in _split(cell, areas)]
+    if not links:
+        warn(f"{name}: no area has a neighbour. Give them in a second column.")
     typed = [area for _, area, _ in entries] + [other for _, other in links]
     codes, levels = levels_of(Column.of(name, np.arange(len(typed)), typed), name)
     _limits.require(len(levels), _limits.LEVELS, f"Areas in {name}", "Use larger areas.")

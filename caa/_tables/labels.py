@@ -65,6 +65,14 @@ def match_labels(labels: Sequence[str], known: Iterable[str], where: str) -> lis
             changes.append(f"{label!r} is matched to {matched[-1]!r}")
     if changes:
         note(f"{where}: {_first_few(changes)}.")
+    by_letters = _grouped(known, _letters)
+    near = [
+        f"{label!r} is not {by_letters[_letters(label)][0]!r}"
+        for label in matched
+        if label not in exact and _letters(label) in by_letters
+    ]
+    if near:
+        warn(f"{where}: {_first_few(near)}. If they are one level, write them the same way.")
     return matched
 
 
@@ -91,6 +99,11 @@ def _as_number(label: str) -> str:
         decimals = f".{match[3] or ''}".rstrip("0").rstrip(".")
         return match[1] + (match[2].lstrip("0") or "0") + decimals
     return label
+
+
+def _letters(label: str) -> str:
+    """A label without punctuation, unless that stands between digits, as in 27.4."""
+    return re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", fold(label))
 
 
 def _grouped(labels: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:

@@ -21,7 +21,7 @@ Block: TypeAlias = Rows | pd.DataFrame
 HEAD = 100
 """Rows in which the header is looked for."""
 _TOTAL = re.compile(r"(grand |sub)?(totals?|totalt|sum):?", re.IGNORECASE)
-_COMMENT = ("#", "```")
+COMMENT = ("#", "```")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def find_header(head: Rows, wanted: Collection[str]) -> tuple[int, int]:
     """The header's position among the first rows, and how many wanted names it has."""
     filled = [[cell for cell in row if cell.strip()] for row in head]
     hits = [len({column_key(cell) for cell in row}.intersection(wanted)) for row in filled]
-    sizes = sorted(len(row) for row in filled if row and not row[0].startswith(_COMMENT))
+    sizes = sorted(len(row) for row in filled if row and not row[0].startswith(COMMENT))
     if not sizes:
         return 0, max(hits, default=0)
     # A title is shorter than most of the rows below it.
@@ -54,7 +54,7 @@ def find_header(head: Rows, wanted: Collection[str]) -> tuple[int, int]:
     if any(hits):
         best = max(range(len(head)), key=lambda i: (hits[i], full[i]))
         return best, hits[best]
-    return next(i for i, row in enumerate(filled) if full[i] and not row[0].startswith(_COMMENT)), 0
+    return next(i for i, row in enumerate(filled) if full[i] and not row[0].startswith(COMMENT)), 0
 
 
 def build_table(grid: Grid, wanted: Collection[str], renamed: Mapping[str, str] | None) -> Table:
@@ -132,7 +132,7 @@ def data_rows(table: Table, columns: Sequence[Column]) -> np.ndarray:
     if not named:
         return keep
     first = columns[0]
-    comments = first.spread([text.startswith(_COMMENT) for text in first.texts], bool)
+    comments = first.spread([text.startswith(COMMENT) for text in first.texts], bool)
     comments &= (filled == 1) & (len(columns) > 1)
     repeated = _repeated_headers(table, named)
     for rows, what in ((comments, "comments"), (repeated, "the repeated header")):

@@ -12,7 +12,7 @@ from caa import _limits
 from caa._messages import InputError
 from caa._tables.cells import as_text, column_key, from_series, trim
 from caa._tables.delimited import split_cells
-from caa._tables.layout import Grid, build_table, data_rows
+from caa._tables.layout import COMMENT, Grid, build_table, data_rows
 from caa._tables.table import Table
 from caa._tables.text import SMALLER, decode, read_bytes, split_lines
 
@@ -92,7 +92,9 @@ def read_rows(
             _limits.require(line, _limits.ROWS, f"Rows in {name}", SMALLER)
             found.append((f"{name}, {grid.row_word} {line}", list(cells)))
     rows = [(place, [trim(cell) for cell in cells]) for place, cells in found]
-    return name, [(place, row) for place, row in rows if any(row) and not row[0].startswith("#")]
+    return name, [
+        (place, row) for place, row in rows if any(row) and not row[0].startswith(COMMENT)
+    ]
 
 
 def _keys(names: Iterable[str], renamed: Mapping[str, str] | None) -> set[str]:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from caa import _limits
@@ -20,6 +21,7 @@ _NOT_TEXT = {
     (b"%PDF",): "is a PDF. Give a CSV or .xlsx file.",
     (b"PAR1", b"\x89HDF", b"\x89PNG", b"PK\x03\x04"): "is not text. Give a CSV or .xlsx file.",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SMALLER = "Keep only the rows and columns that the analysis needs."
 
 
@@ -62,8 +64,8 @@ def decode(data: bytes, name: str) -> str:
         except UnicodeDecodeError:
             if data.count(b"\0", 0, 4096) > 4:
                 raise InputError(f"{name} is not text. Give a CSV or .xlsx file.") from None
-            # Line by line, since files of two encodings get joined.
-            text = "".join(map(_decode_line, data.splitlines(keepends=True)))
+            # Only the bytes that are not UTF-8, since files of two encodings get joined.
+            text = _STRAY_BYTE.sub(_as_windows, data.decode(errors="surrogateescape"))
             note(
                 f"{name} is not UTF-8, so it was read as Windows-1252 (Latin-1). "
                 "If its letters look wrong, save it as UTF-8."
@@ -90,10 +92,6 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_line(line: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1")
+def _as_windows(stray: re.Match[str]) -> str:
+    byte = stray[0].encode(errors="surrogateescape")
+    return byte.decode("cp1252", errors="ignore") or byte.decode("latin-1")

@@ -45,6 +45,11 @@ def test_repairs_are_noted(file, said):
     assert all(word in said() for word in ("made symmetric", "repeated", "itself"))
 
 
+def test_a_map_without_links(file, said):
+    assert read_neighbours(file("area,neighbour", "a,", "b,")) == {"a": [], "b": []}
+    assert "no area has a neighbour" in said()
+
+
 @pytest.mark.parametrize(
     ("lines", "message"),
     [

@@ -44,3 +44,9 @@ def test_only_what_is_unambiguous_is_matched():
     assert match_labels(["27.1", "27.10"], ["27.1"], "landings") == ["27.1", "27.10"]
     with pytest.raises(InputError, match="'8' could be any of '08', '008'"):
         match_labels(["8"], ["08", "008"], "landings")
+
+
+def test_a_near_miss_is_a_warning():
+    with recording(mute=True) as messages:
+        assert match_labels(["D Seine", "1.2"], ["D.Seine", "12"], "landings") == ["D Seine", "1.2"]
+    assert messages[0].startswith("Warning: landings: 'D Seine' is not 'D.Seine'. ")

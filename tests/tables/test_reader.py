@@ -98,8 +98,8 @@ def test_the_header_is_found_without_names(read):
 
 
 def test_joined_files_of_two_encodings(read):
-    table = read("unit,length\nå,1\n".encode() + "å,2\n".encode("latin-1"))
-    assert table.texts("unit").tolist() == ["å", "å"]
+    table = read("unit,length\nå,1\nå".encode() + "å,2\n".encode("latin-1"))
+    assert table.texts("unit").tolist() == ["å", "åå"]
 
 
 @pytest.mark.parametrize("rows", [3, 300])
