@@ -70,7 +70,7 @@ def age_error_matrix(table: pd.DataFrame, place: str) -> pd.DataFrame:
     sums = matrix.sum(skipna=False)
     faulty = ~((sums - 1).abs() <= _ROUNDING) | (matrix < 0).any()
     if faulty.any():
-        age = faulty.idxmax()
+        age = int(ages[faulty.argmax()])
         transposed = np.allclose(matrix.sum(axis=1), 1, atol=_ROUNDING)
         raise InputError(
             f"{place}: the chances for true age {age} sum to {sums[age]:g}. "

@@ -32,7 +32,7 @@ def numbers(values: Any, place: str) -> np.ndarray:
     faulty = np.flatnonzero(np.isinf(result) | (np.isnan(result) & series.notna().to_numpy()))
     if len(faulty):
         row = faulty[0]
-        raise InputError(f"{place}, row {row + 1} is {series[row]!r}. Enter a number or NA.")
+        raise InputError(f"{place}, row {row + 1} is {str(series[row])!r}. Enter a number or NA.")
     # R's NA is a signalling NaN, on which NumPy would warn at every step.
     return np.where(np.isnan(result), np.nan, result)
 

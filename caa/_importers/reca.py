@@ -158,8 +158,7 @@ def _samples(part: _Part, names: dict[str, str]) -> pd.DataFrame:
 def _fraction(time: np.ndarray, name: str) -> np.ndarray:
     if (time > 1.5).any():
         note(f"{name} holds days of the year. They were converted to fractions.")
-        # R counts days from 0, and Reca's year has 366.
-        time = (time + 1) / 366
+        time = time / 365
     return np.round(np.minimum(time, 1), 6)
 
 
@@ -193,7 +192,7 @@ def _name_quarters(tables: list[pd.DataFrame], names: dict[str, str]) -> int | N
         if len(matches) == len(levels) and len(years) == 1:
             for table in holders:
                 table[column] = table[column].map({k: match[2] for k, match in matches.items()})
-                table.rename(columns={column: "quarter"}, inplace=True)
+                table.columns = table.rename(columns={column: "quarter"}).columns
             names[covariate] = "quarter"
             return int(year) if (year := years.pop()) else None
     return None

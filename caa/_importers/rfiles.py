@@ -6,6 +6,7 @@ import io
 import lzma
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,15 @@ def read_r(data: bytes, name: str) -> Any:
     """The file's object: named lists are dicts, and tables and named matrices are DataFrames."""
     import rdata
 
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "POSIXct": _times("s"), "Date": _times("D")}
     try:
         data = _unpack(data, name)
         with warnings.catch_warnings():
             # rdata warns of each class, such as data.table, that it reads as its parent class.
             warnings.simplefilter("ignore")
-            extension = ".rda" if data.startswith(_WORKSPACE) else ".rds"
-            parsed = rdata.parser.parse_data(data, extension=extension)
-            return _plain(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"))
+            if data.startswith(_WORKSPACE):
+                return _objects(rdata.parser.parse_data(data, extension=".rda"))
+            parsed = rdata.parser.parse_data(data, extension=".rds")
+            return _convert(parsed.object, parsed)
     except InputError:
         raise
     # A damaged file can fail anywhere in the decompressor or the parser.
@@ -48,6 +49,25 @@ def read_r(data: bytes, name: str) -> Any:
             f"{name} is damaged, or is not R data that can be read ({type(error).__name__}).\n"
             "Save only the tables and lists again in R, with save() or saveRDS()."
         ) from None
+
+
+def _convert(item: Any, parsed: Any) -> Any:
+    from rdata.conversion import DEFAULT_CLASS_MAP, convert
+
+    classes = {**DEFAULT_CLASS_MAP, "POSIXct": _times("s"), "Date": _times("D")}
+    return _plain(convert(item, classes, default_encoding=parsed.extra.encoding or "utf-8"))
+
+
+def _objects(parsed: Any) -> dict[str, Any]:
+    """A workspace's objects, one by one: a function among them is None, and spoils no other."""
+    objects: dict[str, Any] = {}
+    link = parsed.object
+    while link.tag is not None:
+        name, (item, link) = str(_convert(link.tag, parsed)), link.value
+        objects[name] = None
+        with suppress(Exception):
+            objects[name] = _convert(item, parsed)
+    return objects
 
 
 def _unpack(data: bytes, name: str) -> bytes:
@@ -82,7 +102,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, pd.DataFrame):
-        return value.rename(columns=str).reset_index(drop=True)
+        # Row names that are text can matter, as in `info`; numbers are left from a subset.
+        numbered = all(str(name).replace(".", "").isdigit() for name in value.index[:100])
+        return (value.reset_index(drop=True) if numbered else value).rename(columns=str)
     # A vector or matrix with names comes as an xarray.
     if hasattr(value, "dims") and hasattr(value, "to_pandas"):
         return value.to_pandas() if value.ndim == 2 else value.to_numpy()

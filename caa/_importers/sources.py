@@ -64,7 +64,8 @@ def find_all(paths: Sequence[Path]) -> dict[str, Found]:
 def _search(value: Any, place: str) -> Iterator[tuple[str, Found]]:
     """Each part of an object with its kind, "" for a part that holds nothing known."""
     if isinstance(value, pd.DataFrame):
-        yield next((k for column, k in _TABLES.items() if column in value), ""), Found(place, value)
+        kind = next((kind for column, kind in _TABLES.items() if column in value), "")
+        yield kind, Found(place, value.reset_index(drop=True))
         return
     inside: list[tuple[str, Found]] = []
     members = enumerate(value, 1) if isinstance(value, list) else ()
@@ -99,7 +100,10 @@ def _read_columns(path: Path, marks: list[str]) -> pd.DataFrame:
         if key.endswith(_NUMERIC) or key.startswith("probability"):
             values: Any = table.numbers(column)
         elif key in ("datetime", "catchdate"):
-            values = table.dates(column)
+            # The hour is kept where it can be: StoX writes a local midnight in UTC.
+            texts = table.texts(column)
+            times = pd.to_datetime(pd.Series(texts), errors="coerce", format="ISO8601", utc=True)
+            values = times.fillna(pd.Series(pd.to_datetime(table.dates(column), utc=True)))
         else:
             values = [None if text == "NA" else text for text in table.texts(column)]
         columns[spelling.get(key, column)] = values

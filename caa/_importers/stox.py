@@ -56,7 +56,7 @@ def from_stox(found: Mapping[str, Found]) -> Analysis:
         samples[names[column]] = labels(fish[column])
     for column, name in {"CatchPlatform": "boat", "Gear": "sampled_gear"}.items():
         if column not in covariates and column in fish and fish[column].notna().any():
-            samples[our_name(name, list(samples))] = labels(fish[column])
+            samples[our_name(name, list(samples.columns))] = labels(fish[column])
     used = [names[column] for column in covariates]
     year = _add_times(samples, landings, fish, landed, used)
 
@@ -161,7 +161,7 @@ def _add_times(
     caught = _dates(fish, "DateTime").dt
     # CatchDate is a local midnight in a zone that the file does not name: take the nearest day.
     sold = (_dates(landed, "CatchDate") + pd.Timedelta(hours=12, seconds=-1)).dt
-    samples["year_fraction"] = ((caught.dayofyear - 0.5) / (365 + caught.is_leap_year)).round(6)
+    samples["year_fraction"] = ((caught.day_of_year - 0.5) / (365 + caught.is_leap_year)).round(6)
     landings["year_fraction"] = ((sold.month - 0.5) / 12).round(6)
     if "quarter" in used:
         for table in (samples, landings):
