@@ -20,7 +20,7 @@ GROUP = "caa.terms"
 BUILT_IN = "built in"
 # Parts that every formula has; a formula names them only to replace their priors.
 RESERVED = ("constant", "unit", "fish")
-_BUILT_IN_MODULES = ("caa._terms.effects", "caa._terms.curves")
+_BUILT_IN_MODULES = ("caa._terms.effects", "caa._terms.curves", "caa._terms.exponential")
 
 Kind = TypeVar("Kind", bound=type[Term] | type[Growth])
 
