@@ -16,12 +16,14 @@ _ROUNDING = 0.011
 
 def neighbour_pairs(table: pd.DataFrame, place: str) -> pd.DataFrame:
     """A row for each area and neighbour, from lists such as "5,6". An island's is empty."""
-    if table.shape[1] < 2:
-        raise InputError(f"{place} needs two columns: CarValue and Neighbours.")
+    if table.shape[1] < 2 or table.empty:
+        raise InputError(f"{place} needs a row for each area, with CarValue and Neighbours.")
     if {"CarValue", "Neighbours"} <= set(table):
         table = table[["CarValue", "Neighbours"]]
     pairs = []
     for area, *cells in zip(*(labels(table[column]) for column in table), strict=True):
+        if not area:
+            raise InputError(f"{place} has a row with no CarValue. Name the area in every row.")
         others = [other.strip() for cell in cells for other in cell.split(",") if other.strip()]
         pairs += [(area, other) for other in others or [""]]
     return pd.DataFrame(pairs, columns=["area", "neighbour"])

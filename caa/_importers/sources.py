@@ -1,5 +1,6 @@
 """What each file holds, told from its contents, since users name files and objects freely."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +26,10 @@ _TABLES = {
     "ReadAge": "age error",
     "ProbabilityType1As1": "classification error",
 }
+_CHANCES = [f"ProbabilityType{true}As{read}" for true in "1245" for read in "1245"]
+_SPELLING = {name.casefold(): name for name in (*_TABLES, *_CHANCES, "StockNameCC", "StockNameS")}
+# R turns the heading 3 into X3.
+_AGE = re.compile(r"X?(\d{1,3})(?:[.,]0*)?(?:[eE]\+?0+)?")
 _NUMERIC = ("individualage", "individualtotallength", "weight", "fractionnumber", "samplenumber")
 _KNOWN = (
     "caa import reads Reca's AgeLength, WeightLength, Landings and GlobalParameters; StoX's "
@@ -81,19 +86,20 @@ def _search(value: Any, place: str) -> Iterator[tuple[str, Found]]:
 def _read_text(path: Path) -> pd.DataFrame | None:
     """A text file as the table that StoX would make of it."""
     name, rows = read_rows(path, name="source", expected=_TABLES)
-    keys = {column.casefold(): column for column in _TABLES}
-    for start, (_, cells) in enumerate(rows[:50]):
-        marks = [keys[cell.casefold()] for cell in cells if cell.casefold() in keys]
+    head = [[cell for cell in cells if cell] for _, cells in rows[:50]]
+    for cells in head:
+        marks = {_SPELLING.get(cell.casefold(), "") for cell in cells} & set(_TABLES)
         if marks and "ReadAge" not in marks:
-            return _read_columns(path, marks)
-        if marks or (len(cells) > 2 and all(cell.isdigit() for cell in cells[1:] if cell)):
-            return _read_matrix(name, rows[start:])
+            return _read_columns(path, sorted(marks))
+    for start, cells in enumerate(head[:-1]):
+        ages = [int(match[1]) for cell in cells if (match := _AGE.fullmatch(cell))]
+        if len(ages) >= max(2, len(cells) - 1) and ages[1] == ages[0] + 1:
+            return _read_matrix(name, rows[start:], ages)
     return None
 
 
 def _read_columns(path: Path, marks: list[str]) -> pd.DataFrame:
     table = read_table(path, name="source", required=marks)
-    spelling = {mark.casefold(): mark for mark in marks}
     columns: dict[str, Any] = {}
     for column in table.columns:
         key = column.casefold()
@@ -106,16 +112,14 @@ def _read_columns(path: Path, marks: list[str]) -> pd.DataFrame:
             values = times.fillna(pd.Series(pd.to_datetime(table.dates(column), utc=True)))
         else:
             values = [None if text == "NA" else text for text in table.texts(column)]
-        columns[spelling.get(key, column)] = values
+        columns[_SPELLING.get(key, column)] = values
     return pd.DataFrame(columns)
 
 
-def _read_matrix(name: str, rows: list[tuple[str, list[str]]]) -> pd.DataFrame | None:
+def _read_matrix(name: str, rows: list[tuple[str, list[str]]], ages: list[int]) -> pd.DataFrame:
     """An age-error matrix, whose first column may have an empty heading or none."""
-    header = [cell for cell in rows[0][1] if cell]
-    ages = [cell for cell in header if cell.isdigit()]
-    last = header[-1].casefold() == "readage"
-    columns = [*ages, "ReadAge"] if last else ["ReadAge", *ages]
+    last = [cell for cell in rows[0][1] if cell][-1].casefold() == "readage"
+    columns = [*map(str, ages), "ReadAge"] if last else ["ReadAge", *map(str, ages)]
     body = []
     for place, cells in rows[1:]:
         filled = [cell.replace(",", ".") for cell in cells if cell]
@@ -127,4 +131,4 @@ def _read_matrix(name: str, rows: list[tuple[str, list[str]]]) -> pd.DataFrame |
                 f"the read age and a probability for each of the {len(ages)} true ages."
             )
         body.append(filled)
-    return pd.DataFrame(body, columns=columns) if body else None
+    return pd.DataFrame(body, columns=columns)

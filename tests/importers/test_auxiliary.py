@@ -27,7 +27,7 @@ def test_neighbours_that_lack_an_area_are_not_used(convert, stox):
     [
         AGE_ERROR,
         AGE_ERROR[1:],
-        "\ufeffAge errors\n" + AGE_ERROR.replace(".", "0,").replace("\t", ";"),
+        "\ufeffAge errors;2020;2024\n" + AGE_ERROR.replace(".", "0,").replace("\t", ";"),
         "3\t4\t5\tReadAge\n.9\t.2\t0\t3\n.1\t.7\t.4\t4\n0\t.1\t.6\t5\n",
     ],
 )
@@ -41,6 +41,7 @@ def test_an_age_error_matrix_is_used_and_bounds_the_ages(convert, stox, text):
 def test_classification_error_splits_the_stocks_if_fish_are_typed(convert, reca, stox):
     stocks = convert(reca, CLASSIFICATION).model["stocks"]
     assert (stocks["Kyst torsk"]["correct"], stocks["Skrei"]["correct"]) == ([0.9, 0.6], [0.8, 0.7])
+    assert convert(reca, CLASSIFICATION.lower()).model["stocks"]["skrei"]["correct"] == [0.8, 0.7]
     untyped = convert(stox, CLASSIFICATION)
     assert "stocks" not in untyped.model and "no fish has an otolithtype" in untyped.notes
 
@@ -52,10 +53,11 @@ def test_classification_error_splits_the_stocks_if_fish_are_typed(convert, reca,
         (AGE_ERROR.replace(".7", ".5"), "true age 4 sum to 0.8"),
         (AGE_ERROR.replace("\t.7", ""), "line 3 has 3 values"),
         (AGE_ERROR.replace("\n5", "\n6"), "same consecutive ages"),
+        (NEIGHBOURS.replace("\n6", "\n"), "no CarValue"),
         (CLASSIFICATION.replace(".1", ".3"), "sum to 1.2"),
         (CLASSIFICATION.replace(".6", "60"), "Type2As2 must be a probability"),
     ],
 )
-def test_faulty_probabilities_are_refused(convert, stox, text, message):
+def test_faulty_tables_are_refused(convert, stox, text, message):
     with pytest.raises(InputError, match=message):
         convert(stox, text)
