@@ -23,10 +23,13 @@ def check_exports(
     year: int | None,
     landings_columns: Iterable[str] | pd.DataFrame,
     intercatch: Mapping[str, Any] | None = None,
+    *,
+    lengths: bool = True,
 ) -> None:
     """Raise an InputError if the exports lack something. Call this before sampling.
 
     Given the landings themselves in place of their columns, it checks their labels too.
+    `lengths` says whether the model has a length formula.
     """
     formats, columns = list(formats), list(map(str, landings_columns))
     for name in formats:
@@ -34,6 +37,8 @@ def check_exports(
             raise InputError(f"formats has {name!r}. {suggest(name, _FORMATS)}")
     if not formats:
         return
+    if "gadget" in formats and not lengths:
+        raise InputError("The gadget format needs catch at length. Add a length formula.")
     column = find_column(columns, "year")
     if year is None and column is None:
         raise InputError(

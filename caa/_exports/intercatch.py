@@ -137,7 +137,9 @@ class Submission:
         # After the plus group, -9 stands for the sampling effort: a model pools it over cells.
         units = [plus, -9, -9, -9, -9, -9, "kg", "k", "year", "cm", "NA"]
         for age, number, length, weight in totals[totals["number"] > 0].itertuples():
-            values = map(decimal, [number / 1000, weight / number, length / number])
+            values = [decimal(number / 1000), decimal(weight / number)]
+            # A model of weight given age has no lengths.
+            values.append(decimal(length / number) if length > 0 else "-9")
             records.append(["SD", *header, *species, "N", "Age", age, *units, *values, -9, -9, -9])
         return [",".join(map(str, record)) for record in records]
 

@@ -10,6 +10,7 @@ import xarray as xr
 from caa import InputError
 from caa._exports import FILES, check_exports, write_exports
 from caa._exports.gadget import distribution, length_bounds
+from caa._exports.intercatch import Submission
 from caa._exports.sam import log_covariance, lowestoft
 from caa._messages import recording
 
@@ -166,6 +167,14 @@ def test_intercatch_says_what_to_fill_in_and_skips_ages_with_no_catch(tmp_path):
     notes = export(tmp_path, Catch(LANDINGS.assign(weight=[1.0, 1, 0])), ["intercatch"])
     assert "FILL_IN" in notes and "country, species, fleet, area" in notes
     assert set(records(tmp_path / "intercatch.csv", "SD")[4]) == {"1"}
+
+
+def test_a_model_with_no_lengths_serves_intercatch_but_not_gadget():
+    totals = pd.DataFrame({"number": [2000.0], "length": np.nan, "weight": 500.0})
+    lines = Submission.read({}, []).records((2015, 2015, "OTB", "27.4"), totals, None)
+    assert lines[2].endswith(",2,0.25,-9,-9,-9,-9")
+    with pytest.raises(InputError, match="length formula"):
+        check_exports(ALL, 2015, [], lengths=False)
 
 
 def test_landings_with_no_quarter_are_one_season(tmp_path):
