@@ -175,7 +175,7 @@ def _check_draws(group: Group, subject: str) -> None:
         )
     for name, prior in posterior.parameters.free.items():
         for end in (prior.lower, prior.upper):
-            if abs(mode[name] - end) < 0.005 * np.median(np.abs(draws[name] - end)):
+            if abs(mode[name] - end) < 0.01 * np.mean(np.abs(draws[name] - end)):
                 warn(
                     f"{subject}: the mode of {name} is at the end of its prior, {end:g}. If values "
                     f"beyond it make sense, give the curve a wider range: {name}=(lower, upper)."

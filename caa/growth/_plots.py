@@ -10,6 +10,8 @@ from caa._plotting import COLOURS, GREY, Figure, style, subplots
 from caa.growth._group import Group
 from caa.growth._posterior import Array
 
+_MARKERS = {"F_0.1": "o", "F_max": "^"}
+
 
 def plot_fit(
     groups: dict[str, Group], interval: float, curve: str, age: str, length: str, by: str | None
@@ -55,8 +57,8 @@ def plot_yield(
             for name, draws in points[label].items():
                 if (effort := np.median(draws)) <= table["effort"].max():
                     place = effort, np.interp(effort, table["effort"], table["mean"])
-                    panel.scatter(*place, color=colour, zorder=3)
-                    panel.annotate(name, place, (4, -12), textcoords="offset points")
+                    panel.scatter(*place, color=colour, marker=_MARKERS[name], zorder=3)
+        panel.set_title("● F_0.1    ▲ F_max, where finite")
         panel.set(xlabel="Fishing effort, F", ylabel="Yield per recruit", ylim=(0, None))
         _legend(panel, list(tables), by)
     return figure

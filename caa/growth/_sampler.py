@@ -7,7 +7,9 @@ is close to normal, as with many fish, one evaluation gives most of an effective
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -20,12 +22,14 @@ Density = Callable[[Array], float]
 Record = tuple[Any, ...]
 
 _FREEDOM = 8
-# The largest importance weight over the mean: about the most steps that a chain waits at one point.
+# The largest importance weight over the mean: about the longest that a chain waits at a point.
 _GOOD_ENOUGH = 2.5
 # The proposal is fitted to a flatter density than the target, so that it follows curved tails.
-_POWER = 0.8
-_BATCHES = (600, 800, 1200, 1600, 2000)
+_POWERS = (0.5, 0.5, 0.5, 0.6, 0.75)
+_MOST_PARTS = 16
+_BATCHES = (600, 800, 1200, 1600, 2000, 2000)
 _MOST_STEPS = 8
+_STRIDE = 0.5
 _WARMUP = 50
 
 
@@ -43,15 +47,22 @@ class Mixture:
         noise *= np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (size, 1)))
         return self.centres[part] + np.einsum("nij,nj->ni", self.factors[part], noise)
 
+    @cached_property
+    def _inverses(self) -> Array:
+        return np.linalg.inv(self.factors).swapaxes(1, 2)
+
+    @cached_property
+    def _heights(self) -> Array:
+        return np.log(self.shares) - np.log(np.einsum("kii->ki", self.factors)).sum(axis=1)
+
     def parts(self, points: Array) -> Array:
         """The log density in each part, shaped (part, point), up to one constant."""
-        white = (points - self.centres[:, None]) @ np.linalg.inv(self.factors).swapaxes(1, 2)
-        height = np.log(self.shares) - np.log(np.einsum("kii->ki", self.factors)).sum(axis=1)
-        tail = np.log1p((white**2).sum(axis=2) / _FREEDOM)
-        return height[:, None] - (_FREEDOM + points.shape[1]) / 2 * tail
+        white = (points - self.centres[:, None]) @ self._inverses
+        tail = np.log1p(np.einsum("kni,kni->kn", white, white) / _FREEDOM)
+        return self._heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * tail
 
     def log_density(self, points: Array) -> Array:
-        return logsumexp(self.parts(points), axis=0)
+        return np.logaddexp.reduce(self.parts(points), axis=0)
 
     def guarded(self) -> "Mixture":
         """With a wide copy of each part, to reach the tails that the fit has missed."""
@@ -132,19 +143,19 @@ def adapt(density: Density, mixture: Mixture, rng: np.random.Generator) -> tuple
     """A proposal fitted to the density, and its largest importance weight over the mean."""
     points, heights = np.empty((0, mixture.centres.shape[1])), np.empty(0)
     tried: list[tuple[int, Mixture]] = []
-    for size in _BATCHES:
+    for size, power in zip_longest(_BATCHES, _POWERS):
         proposal = mixture.guarded()
         batch = proposal.sample(rng, size)
         found = np.array([density(point) for point in batch])
         wait = size * np.nan_to_num(softmax(found - proposal.log_density(batch)).max(), nan=1.0)
-        if wait < _GOOD_ENOUGH or size == _BATCHES[-1]:
+        if wait < _GOOD_ENOUGH or power is None:
             break
         # All the batches together are one sample from the mixture of their proposals.
         tried.append((size, proposal))
         points, heights = np.vstack([points, batch]), np.concatenate([heights, found])
         pooled = logsumexp([math.log(n) + used.log_density(points) for n, used in tried], axis=0)
         if np.isfinite(heights).any():
-            mixture = _refit(points, softmax(_POWER * heights - pooled), mixture, rng)
+            mixture = _refit(points, softmax(power * heights - pooled), mixture, rng)
     return proposal, wait
 
 
@@ -155,11 +166,11 @@ def _refit(points: Array, weights: Array, earlier: Mixture, rng: np.random.Gener
     weights = np.minimum(weights, np.sort(weights[weights > 0])[-2 * size :][0])
     points, weights = points[weights > 0], weights[weights > 0] / weights.sum()
     effective = 1 / (weights @ weights)
-    # Each covariance is shrunk towards the earlier fit's, as if by a few points.
+    # Each covariance is shrunk towards the earlier fit's, as if by one point.
     typical = np.einsum("k,kij,klj->il", earlier.shares, earlier.factors, earlier.factors)
-    count = int(np.clip(effective / (12 * size), 1, 8))
-    centres = points[rng.choice(len(points), count, replace=False, p=weights)]
+    count = int(np.clip(effective / (8 * size), 1, _MOST_PARTS))
     factors = np.repeat(np.linalg.cholesky(typical)[None], count, axis=0)
+    centres = points[_spread(np.linalg.solve(factors[0], points.T).T, weights, count, rng)]
     mixture = Mixture(np.full(count, 1 / count), centres, factors)
     for _ in range(25):
         member = softmax(mixture.parts(points), axis=0) * weights * effective
@@ -168,9 +179,18 @@ def _refit(points: Array, weights: Array, earlier: Mixture, rng: np.random.Gener
         centres = member @ points / mass[:, None]
         offsets = points - centres[:, None]
         scatter = (member[:, :, None] * offsets).swapaxes(1, 2) @ offsets
-        covariances = (scatter + 2 * typical) / (mass[:, None, None] + 2)
+        covariances = (scatter + typical) / (mass[:, None, None] + 1)
         mixture = Mixture(mass / mass.sum(), centres, np.linalg.cholesky(covariances))
     return mixture
+
+
+def _spread(points: Array, weights: Array, count: int, rng: np.random.Generator) -> list[int]:
+    """Points far from one another, as in k-means++, so that the tails get parts of their own."""
+    chosen, nearest = [int(weights.argmax())], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        nearest = np.minimum(nearest, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(rng.choice(len(points), p=weights * nearest / (weights @ nearest)))
+    return chosen
 
 
 def chain(
@@ -183,26 +203,28 @@ def chain(
 ) -> list[tuple[Array, Record]]:
     """Draws after a short warm-up, each with its record, which starts with the log density.
 
-    The worse the proposal, the more steps a draw takes. A poor one is also joined by a random walk,
-    which explores the tails that it seldom reaches.
+    The worse the proposal, the more steps a draw takes. Every second step is then a random walk
+    shaped like a nearby part, which follows a ridge into tails that the proposal seldom reaches.
     """
     steps = min(math.ceil(wait / _GOOD_ENOUGH), _MOST_STEPS)
-    size = _WARMUP + draws
-    offers = proposal.sample(rng, size * steps)
-    chances = proposal.log_density(offers).reshape(size, steps)
-    moves = replace(proposal, centres=0 * proposal.centres).sample(rng, size)
-    moves *= 1.5 / math.sqrt(len(peak))
-    point, record, chance = peak, evaluate(peak), proposal.log_density(peak[None])[0]
-    kept = []
-    for i, batch in enumerate(offers.reshape(size, steps, -1)):
-        for offer, its_chance in zip(batch, chances[i], strict=True):
-            found = evaluate(offer)
-            if (found[0] - its_chance) - (record[0] - chance) > -rng.standard_exponential():
-                point, record, chance = offer, found, its_chance
-        if steps > 1:
-            offer = point + moves[i]
-            found = evaluate(offer)
-            if found[0] - record[0] > -rng.standard_exponential():
-                point, record, chance = offer, found, proposal.log_density(offer[None])[0]
+    size = (_WARMUP + draws) * ((steps + 1) // 2)
+    offers = proposal.sample(rng, size)
+    fresh = zip(offers, proposal.parts(offers).T, strict=True)
+    point, record, parts = peak, evaluate(peak), proposal.parts(peak[None])[:, 0]
+    chance, kept = np.logaddexp.reduce(parts), []
+    for _ in range(_WARMUP + draws):
+        for step in range(steps):
+            if step % 2 == 0:
+                offer, its_parts = next(fresh)
+                back = 0.0
+            else:
+                # The part is drawn given the point, so its probability enters the ratio.
+                part = np.argmax(parts + rng.gumbel(size=len(parts)))
+                offer = point + proposal.factors[part] @ rng.normal(0, _STRIDE, len(point))
+                its_parts = proposal.parts(offer[None])[:, 0]
+                back = its_parts[part] - parts[part]
+            found, its_chance = evaluate(offer), np.logaddexp.reduce(its_parts)
+            if found[0] - record[0] + chance - its_chance + back > -rng.standard_exponential():
+                point, record, parts, chance = offer, found, its_parts, its_chance
         kept.append((point, record))
     return kept[_WARMUP:]
