@@ -27,7 +27,7 @@ RECA_FILES = {"cod": "cod_2015", "herring": "sild_u_pl_cov", "blue_whiting": "r4
 # A chain on cod takes Reca minutes, and NumPyro far longer.
 CHAINS = {
     "cod": {"caa": 4, "reca": 1},
-    "herring": {"caa": 4, "reca": 4, "numpyro": 2},
+    "herring": {"caa": 4, "reca": 4, "numpyro": 4},
     "blue_whiting": {"caa": 4, "reca": 4, "numpyro": 4},
 }
 PEERS = ["reca", "numpyro"]

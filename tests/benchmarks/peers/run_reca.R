@@ -19,10 +19,14 @@ as_analysed <- function(part) {
   part
 }
 
-run_chain <- function(chain, input) {
+run_chain <- function(attempt) {
+  input <- new.env()
+  load(arguments[1], input)
+  input$AgeLength <- as_analysed(input$AgeLength)
+  input$WeightLength <- as_analysed(input$WeightLength)
   settings <- modifyList(input$GlobalParameters, list(
     burnin = run$warmup, nSamples = run$draws, thin = 1, caa.burnin = 0, delta.age = 0.001,
-    seed = 1000 * run$seed + chain, resultdir = output, fitfile = "fit", predictfile = "catch"
+    seed = 1000 * run$seed + attempt, resultdir = output, fitfile = "fit", predictfile = "catch"
   ))
   eca.estimate(input$AgeLength, input$WeightLength, input$Landings, settings)
   # One length class spares Reca the catch-at-length, which is not compared.
@@ -40,16 +44,26 @@ as_table <- function(catch, chain) {
   )
 }
 
-used <- system.time({
-  input <- new.env()
-  load(arguments[1], input)
-  input$AgeLength <- as_analysed(input$AgeLength)
-  input$WeightLength <- as_analysed(input$WeightLength)
-  chains <- lapply(seq_len(run$chains), run_chain, input)
-})
+# Reca stops when it draws an absurd effect for a level with few samples or none, as it can on
+# herring. Such a chain is run again from the next seed, and its time is forgiven.
+chains <- list()
+used <- 0
+failed <- 0
+while (length(chains) < run$chains) {
+  start <- proc.time()
+  catch <- try(run_chain(length(chains) + failed + 1))
+  if (inherits(catch, "try-error")) {
+    failed <- failed + 1
+    if (failed > run$chains + 1) stop("too many chains failed")
+  } else {
+    used <- used + (proc.time() - start)
+    chains <- c(chains, list(catch))
+  }
+}
 
 draws <- do.call(rbind, Map(as_table, chains, seq_along(chains)))
 write.csv(draws, file.path(output, "draws.csv"), row.names = FALSE)
 cpu <- sum(used[c("user.self", "sys.self", "user.child", "sys.child")])
 seconds <- data.frame(wall = used[["elapsed"]], cpu = cpu)
 write.csv(seconds, file.path(output, "seconds.csv"), row.names = FALSE)
+if (failed) cat(failed, "chain(s) failed and were replaced, untimed", file = file.path(output, "note.txt"))
