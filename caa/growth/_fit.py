@@ -104,7 +104,7 @@ def _sample(
     if posterior.unwrap(peak):
         peaks = [(peak, posterior(peak))]
     normal = _sampler.laplace(posterior, peaks)
-    proposal, wait = _sampler.adapt(posterior, normal, rng)
+    proposal, wait = _sampler.adapt(posterior, normal, draws * len(streams), rng)
     chains = [
         _sampler.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
     ]

@@ -58,7 +58,7 @@ class Mixture:
     def parts(self, points: Array) -> Array:
         """The log density in each part, shaped (part, point), up to one constant."""
         white = (points - self.centres[:, None]) @ self._inverses
-        tail = np.log1p(np.einsum("kni,kni->kn", white, white) / _FREEDOM)
+        tail: Array = np.log1p(np.einsum("kni,kni->kn", white, white) / _FREEDOM)
         return self._heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * tail
 
     def log_density(self, points: Array) -> Array:
@@ -139,8 +139,13 @@ def _curvature(density: Density, peak: Array) -> Array:
     return scale[:, None] * np.linalg.cholesky(covariance)
 
 
-def adapt(density: Density, mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, float]:
-    """A proposal fitted to the density, and its largest importance weight over the mean."""
+def adapt(
+    density: Density, mixture: Mixture, draws: int, rng: np.random.Generator
+) -> tuple[Mixture, float]:
+    """A proposal fitted to the density, and its largest importance weight over the mean.
+
+    The fitting stops once it has cost two evaluations for each of the `draws` that are wanted.
+    """
     points, heights = np.empty((0, mixture.centres.shape[1])), np.empty(0)
     tried: list[tuple[int, Mixture]] = []
     for size, power in zip_longest(_BATCHES, _POWERS):
@@ -148,7 +153,7 @@ def adapt(density: Density, mixture: Mixture, rng: np.random.Generator) -> tuple
         batch = proposal.sample(rng, size)
         found = np.array([density(point) for point in batch])
         wait = size * np.nan_to_num(softmax(found - proposal.log_density(batch)).max(), nan=1.0)
-        if wait < _GOOD_ENOUGH or power is None:
+        if wait < _GOOD_ENOUGH or power is None or len(points) + size > 2 * draws:
             break
         # All the batches together are one sample from the mixture of their proposals.
         tried.append((size, proposal))

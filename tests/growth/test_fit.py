@@ -66,6 +66,7 @@ def test_expected_length_and_residuals(fish, fitted):
     assert residuals["count"] @ residuals["residual"] ** 2 == pytest.approx(len(fish), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "truth"),
     [
