@@ -14,7 +14,7 @@ _SURVEY = (
     *("year", "quarter", "index_areas", "weighted", "day_only"),
     *("plus_group", "key_step", "length_limits", "borrow"),
 )
-_SOMETIMES = ("*.csv", "*.png", "survey.dat")
+_SOMETIMES = ("*.csv", "*.png", "*survey.dat")
 
 
 def _area_and_age(text: str) -> tuple[str, int]:
@@ -67,15 +67,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--resample-key", choices=("simple", "stratified"), help="default: stratified")
     add("--bias-corrected", action="store_true", help="correct the percentile intervals for bias")
 
+    add = parser.add_argument_group("spatio-temporal-length model").add_argument
+    add("--model", action="store_true", help="also fit the model, and write its indices")
+    add("--length-step", type=int, metavar="MM", help="its length classes (default: 50)")
+
 
 def run(args: Namespace) -> None:
     from caa._files import write_csv, writing
-    from caa._messages import recording, warn
+    from caa._messages import InputError, recording, warn
     from caa._seeds import resolve_seed
     from caa.survey import Survey, read_exchange
     from caa.survey._index import tails
 
     tails(args.interval)
+    if args.length_step is not None and not args.model:
+        raise InputError("--length-step sets the classes of the model. Add --model, or remove it.")
     seed = resolve_seed(args.seed)
     with writing(args.output, stale=_SOMETIMES) as folder, recording() as messages:
         survey = Survey(
@@ -93,6 +99,8 @@ def run(args: Namespace) -> None:
             warn("No fish of this species was aged here, so there are only results at length.")
             header = "year,quarter,area,age,cpue,sd,lower,upper\n"
             (folder / "cpue_at_age.csv").write_text(header, encoding="utf-8")
+        if args.model:
+            _write_model(survey, args, seed, folder)
         lines = [repr(survey).strip("<>"), f"Seed: {seed}", *messages]
         (folder / "notes.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
     print(f"{lines[0]}. The results are in {args.output}.", file=sys.stderr)
@@ -103,16 +111,34 @@ def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> Non
 
     given = {name: x for name in ("resample_hauls", "resample_key") if (x := getattr(args, name))}
     index = survey.index(key=args.key, replicates=args.replicates, seed=seed, **given)
-    _write_index(index, args, folder, "cpue_at_age", args.bias_corrected)
+    _write_index(index, args, folder / "cpue_at_age", "", args.bias_corrected)
+    write_csv(index.borrowings, folder / "borrowings.csv")
     write_csv(survey.key(args.key), folder / "age_length_key.csv")
     write_csv(survey.fish(), folder / "fish.csv")
 
 
-def _write_index(index: Index, args: Namespace, folder: Path, name: str, corrected: bool) -> None:
+def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> None:
     from caa._files import write_csv
 
-    write_csv(index.at_age(args.interval, bias_corrected=corrected), folder / f"{name}.csv")
-    index.plot(args.interval, bias_corrected=corrected).savefig(folder / f"{name}.png", dpi=150)
-    write_csv(index.covariance().reset_index(), folder / "covariance.csv")
-    write_csv(index.borrowings, folder / "borrowings.csv")
-    index.to_sam(folder / "survey.dat")
+    print("Fitting the model, which can take a few minutes.", file=sys.stderr)
+    step = {} if args.length_step is None else {"length_step": args.length_step}
+    fit = survey.fit(draws=args.replicates, seed=seed, **step)
+    write_csv(fit.at_length(args.interval), folder / "index_at_length.csv")
+    write_csv(fit.parameters(args.interval), folder / "model_parameters.csv")
+    write_csv(fit.cpue(), folder / "model_cpue.csv")
+    write_csv(fit.residuals(), folder / "model_residuals.csv")
+    fit.plot(args.interval).savefig(folder / "index_at_length.png", dpi=150)
+    fit.plot_map().savefig(folder / "model_map.png", dpi=110)
+    fit.plot_residuals().savefig(folder / "model_residuals.png", dpi=150)
+    if survey._has_ages():
+        given = {"resample_key": args.resample_key} if args.resample_key else {}
+        _write_index(fit.index(**given), args, folder / "index_at_age", "model_", False)
+
+
+def _write_index(index: Index, args: Namespace, stem: Path, prefix: str, corrected: bool) -> None:
+    from caa._files import write_csv
+
+    write_csv(index.at_age(args.interval, bias_corrected=corrected), stem.with_suffix(".csv"))
+    index.plot(args.interval, bias_corrected=corrected).savefig(stem.with_suffix(".png"), dpi=150)
+    write_csv(index.covariance().reset_index(), stem.with_name(f"{prefix}covariance.csv"))
+    index.to_sam(stem.with_name(f"{prefix}survey.dat"))

@@ -26,7 +26,9 @@ class ExponentialCorrelation(Term):
 
     def __init__(self, column: str, step: float = 1.0) -> None:
         if not (isinstance(step, int | float) and 0 < step < math.inf):
-            raise InputError(f"step is {step!r}. Give the distance at which the correlation is rho.")
+            raise InputError(
+                f"step is {step!r}. Give the distance at which the correlation is rho."
+            )
         self.columns, self.step = (column,), step
 
     def setup(self, table: pd.DataFrame) -> None:

@@ -3,7 +3,16 @@
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._haul_table import index_from_hauls
 from caa.survey._index import Index
+from caa.survey._model.result import ModelFit
 from caa.survey._simulate import simulate
 from caa.survey._survey import Survey
 
-__all__ = ["Exchange", "Index", "Survey", "index_from_hauls", "read_exchange", "simulate"]
+__all__ = [
+    "Exchange",
+    "Index",
+    "ModelFit",
+    "Survey",
+    "index_from_hauls",
+    "read_exchange",
+    "simulate",
+]

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from caa import _limits
-from caa._messages import InputError
+from caa._messages import InputError, note
 from caa._tables import Source, read_table
 from caa._tables.labels import match_labels
 from caa._terms.term import Array
@@ -191,6 +191,20 @@ class Keys:
         """Number per hour, by haul and age."""
         return self.catch @ self.by_cell(fish)
 
+    def by_wide_class(self, fish: Positions, cpue: Array, classes: Positions, step: int) -> Array:
+        """The share of each age by area and class of `step` mm, given CPUE by area and key class.
+
+        A class without catch takes the key class that is nearest its middle.
+        """
+        ends = np.minimum(classes[:, None] + step, self.classes + self.rules.step)
+        overlap = (ends - np.maximum(classes[:, None], self.classes)).clip(0)
+        middle = abs(classes[:, None] + step / 2 - self.classes - self.rules.step / 2).argmin(
+            axis=1
+        )
+        weights = overlap * cpue[:, None]
+        weights[:, np.arange(len(classes)), middle] += ~weights.any(axis=2)
+        return weights / weights.sum(axis=2, keepdims=True) @ self.by_area(fish)
+
     def table(self) -> pd.DataFrame:
         """The shares that are not zero: in each cell, or in each sampled area and length class."""
         labels: dict[str, np.ndarray] = {}
@@ -256,3 +270,10 @@ class FishResampler:
             lent = np.flatnonzero(drawn[2] != self.fish[2])
             drawn[:3, lent] = self.fish[:3, lent]
         return drawn
+
+
+def borrowings_of(all_keys: list[Keys]) -> pd.DataFrame:
+    table = pd.concat([keys.borrowings() for keys in all_keys], ignore_index=True)
+    if len(table):
+        note(f"{len(table):,} gaps in the age-length keys were filled; the borrowings list them.")
+    return table

@@ -24,7 +24,8 @@ from caa.survey._bootstrap import (
 from caa.survey._design import KEY_PROCEDURES, choose, designs, tabulate, whole_number
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._index import Index, summarise
-from caa.survey._keys import Keys, Rules, read_donors, youngest_age
+from caa.survey._keys import Keys, Rules, borrowings_of, read_donors, youngest_age
+from caa.survey._model.result import ModelFit
 from caa.survey._records import PERIOD
 from caa.survey._rectangles import WHOLE, area_names, touching_areas
 
@@ -244,6 +245,39 @@ class Survey:
             tables.append(pd.DataFrame(table | {"index": found.value[-1]} | spread))
         return pd.concat(tables, ignore_index=True)
 
+    def fit(
+        self,
+        length_step: int = 50,
+        *,
+        length_field: bool = True,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> ModelFit:
+        """Fit the spatio-temporal-length model to the catches.
+
+        Parameters
+        ----------
+        length_step : int
+            The width of the length classes in mm.
+        length_field : bool
+            Whether to include δ. Without it, all lengths share one spatial pattern.
+        draws : int
+            Draws from the posterior.
+        seed : int, optional
+
+        Returns
+        -------
+        ModelFit
+
+        Notes
+        -----
+        The number measured in a haul and length class is zero-inflated negative binomial, with
+        ``log μ = β(t, l) + γ(s, t) + δ(s, t, l) + log(hours measured)`` in rectangle s and survey
+        t (Breivik 2018, section 2). The effects are integrated out by the Laplace approximation.
+        """
+        step, draws = whole_number("length_step", length_step, 1), whole_number("draws", draws, 2)
+        return ModelFit(self, step, length_field, draws, resolve_seed(seed))
+
     def fish(self) -> pd.DataFrame:
         """The aged fish, for ``caa.growth.fit(fish, curve, time="year_fraction")``.
 
@@ -322,10 +356,3 @@ class Survey:
             youngest_age(d.quarter) for d in self._designs if d.quarter in self._length_limits
         ]
         return np.arange(min(read.min(), oldest, *assumed), min(oldest, _limits.AGES) + 1)
-
-
-def borrowings_of(all_keys: list[Keys]) -> pd.DataFrame:
-    table = pd.concat([keys.borrowings() for keys in all_keys], ignore_index=True)
-    if len(table):
-        note(f"{len(table):,} gaps in the age-length keys were filled; the borrowings list them.")
-    return table

@@ -1,0 +1,1 @@
+"""The spatio-temporal-length model of survey catches."""

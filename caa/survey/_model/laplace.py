@@ -1,0 +1,198 @@
+"""The effects of a run of surveys, integrated out for given hyperparameters."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from caa._terms.term import Array
+from caa.survey._design import Positions
+from caa.survey._model import likelihood
+from caa.survey._model.blocks import BlockCholesky
+from caa.survey._model.counts import Counts
+from caa.survey._model.fields import Field, Values
+from caa.survey._model.likelihood import Likelihood
+
+Derivatives = Callable[[Array], Array]
+_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The mean of the effects, and the variance of each count's log mean."""
+
+    mean: Array
+    variance: Array
+
+
+class Laplace:
+    """Effects x ~ N(0, Q⁻¹), and counts whose log means are ``A x + log(hours)``.
+
+    With W the negative curvature of the likelihood, the posterior precision is H = Q + AᵀWA.
+    Symmetric matrices are held as their lower triangles, at `rows` and `columns`.
+    """
+
+    def __init__(
+        self, counts: Counts, cells: pd.DataFrame, fields: list[Field], length: Array
+    ) -> None:
+        self.fields = fields
+        self.count, self.offset = counts.measured.ravel(), np.log(counts.hours).ravel()
+        self.length = np.tile(length, len(counts.hauls))
+        self.starts = np.cumsum([0, *(field.size for field in fields)])
+        size = self.size = int(self.starts[-1])
+        effects = self.effects_of(cells)
+        self.design = _incidence(effects, size)
+
+        prior = [
+            (field.rows + start) * size + field.columns + start
+            for field, start in zip(fields, self.starts, strict=False)
+        ]
+        pairs = [b * size + a for a, b in combinations_with_replacement(effects, 2)]
+        keys = np.unique(np.concatenate(prior + pairs))
+        self.rows, self.columns = np.divmod(keys, size)
+        self._row_starts = np.searchsorted(self.rows, np.arange(size + 1))
+        self._copies = np.where(self.rows == self.columns, 1.0, 2.0)
+        self._prior_entries = [np.searchsorted(keys, own) for own in prior]
+        self._pairs = _incidence([np.searchsorted(keys, own) for own in pairs], len(keys))
+        blocks = np.concatenate([field.places() for field in fields])
+        self.cholesky = BlockCholesky(self.rows, self.columns, blocks)
+
+        self.mode = np.zeros(size)
+        self.mode[: self.starts[1]] = math.log((self.count.sum() + 1) / counts.hours.sum())
+        self._factored = False
+
+    def effects_of(self, table: pd.DataFrame) -> list[Positions]:
+        """For each field, the position in x of the effect that each row of a table gets."""
+        return [field.effect_of(table) + self.starts[i] for i, field in enumerate(self.fields)]
+
+    def likelihood(self, values: Values) -> Likelihood:
+        return Likelihood(self.count, self.length, values)
+
+    def log_mean(self, x: Array) -> Array:
+        return self.design @ x + self.offset
+
+    def _prior(self, values: Values) -> tuple[Array, float]:
+        entries, total = np.zeros(len(self.rows)), 0.0
+        for field, where in zip(self.fields, self._prior_entries, strict=True):
+            entries[where], log_determinant = field.precision(values)
+            total += log_determinant
+        return entries, total
+
+    def _factor(self, prior: Array, weights: Array) -> float:
+        """Factor H and return log |H|. If H is not definite, factor a stand-in and return NaN."""
+        log_determinant = self.cholesky.factor(prior + self._pairs.T @ weights)
+        self._factored = not math.isnan(log_determinant)
+        if not self._factored:
+            # The likelihood of a zero is not concave, since it may be an extra zero.
+            stand_in = prior + self._pairs.T @ np.maximum(weights, 0)
+            self._factored = not math.isnan(self.cholesky.factor(stand_in))
+        return log_determinant
+
+    def _variances(self) -> tuple[Array, Array]:
+        """H⁻¹ on the pattern, each entry times its copies, and the variance of each log mean."""
+        covariance = self.cholesky.inverse() * self._copies
+        return covariance, np.maximum(self._pairs @ covariance, 0)
+
+    def _climb(
+        self, prior: Array, derivatives: Derivatives, x: Array, tolerance: float, *, newton: bool
+    ) -> tuple[Array, float, Array]:
+        """Maximise the log likelihood less xᵀQx / 2; return x, the maximum and the derivatives.
+
+        Conjugate gradients, preconditioned by the factor at hand. With `newton`, that factor is
+        renewed whenever progress is slow. The maximum is NaN if it is not found.
+        """
+        half = sparse.csr_array((prior * self._copies / 2, self.columns, self._row_starts))
+
+        def evaluate(x: Array) -> tuple[float, Array, Array]:
+            found, pull = derivatives(self.log_mean(x)), half @ x + half.T @ x
+            return found[0].sum() - x @ pull / 2, self.design.T @ found[1] - pull, found
+
+        height, slope, found = evaluate(x)
+        direction, last_slope, last = np.zeros_like(x), slope, math.inf
+        for _ in range(_STEPS):
+            step = self.cholesky.solve(slope) if self._factored else np.full_like(x, math.nan)
+            if slope @ step < tolerance:
+                return x, height, found
+            if newton and not slope @ step < last / 4:
+                self._factor(prior, -found[2])
+                step, last = self.cholesky.solve(slope), math.inf
+            if not self._factored:
+                break
+            direction = step + max(step @ (slope - last_slope) / last, 0) * direction
+            if slope @ direction <= 0:
+                direction = step
+            last, last_slope = slope @ step, slope
+            change = self.design @ direction
+            curvature = 2 * direction @ (half @ direction) - found[2] @ change**2
+            length = slope @ direction / curvature if curvature > 0 else 1.0
+            length = min(length, 5 / max(abs(change).max(), 1e-300))
+            while not (trial := evaluate(x + length * direction))[0] >= height - 1e-12 * abs(
+                height
+            ):
+                length /= 2
+                if not length > 1e-10:
+                    return x, math.nan, found
+            x = x + length * direction
+            height, slope, found = trial
+        return x, math.nan, found
+
+    def marginal(self, values: Values, shifts: list[tuple[Values, Values]]) -> tuple[float, Array]:
+        """The log marginal likelihood, and its change between each pair of nearby values.
+
+        The changes need no further factor: to first order the function moves as
+        ``E[log p(y, x)]`` does, over the present Gaussian with its mean moved by the skewness.
+        """
+        prior, log_prior = self._prior(values)
+        derivatives = self.likelihood(values).derivatives
+        x, height, found = self._climb(prior, derivatives, self.mode, 1e-10, newton=True)
+        total = height + (log_prior - self._factor(prior, -found[2])) / 2
+        if not math.isfinite(total):
+            return -math.inf, np.zeros(len(shifts))
+        self.mode = x
+        covariance, variance = self._variances()
+        skew = self.cholesky.solve(self.design.T @ (variance * found[3] / 2))
+        moments = x[self.rows] * (x + skew)[self.columns] + skew[self.rows] * x[self.columns]
+        moments = covariance + moments * self._copies
+        moments_of = [moments[where] for where in self._prior_entries]
+        log_mean, moved = self.log_mean(x), self.design @ skew
+
+        def expectation(at: Values) -> float:
+            changed = {name for name in at if at[name] != values[name]}
+            result = 0.0
+            if changed.intersection(likelihood.PARAMETERS):
+                value, first, second, _ = self.likelihood(at).derivatives(log_mean)
+                result += (value + moved * first + variance * second / 2).sum()
+            for field, own in zip(self.fields, moments_of, strict=True):
+                if changed.intersection(field.priors):
+                    entries, log_determinant = field.precision(at)
+                    result += (log_determinant - entries @ own) / 2
+            return result
+
+        return total, np.array([expectation(up) - expectation(down) for down, up in shifts])
+
+    def refine(self, values: Values, start: Gaussian | None = None) -> Gaussian:
+        """One step towards the closest Gaussian to the posterior; `cholesky` gets its precision.
+
+        The mode lies above the mean where counts are small, which would inflate the index. So the
+        curvature and the score are averaged over the Gaussian instead of being taken at the mode.
+        """
+        prior, _ = self._prior(values)
+        counts = self.likelihood(values)
+        start = start or Gaussian(self.mode, np.zeros(len(self.count)))
+        self._factor(prior, -counts.expected(self.log_mean(start.mean), start.variance)[2])
+        _, variance = self._variances()
+        mean, _, _ = self._climb(
+            prior, lambda at: counts.expected(at, variance), start.mean, 1e-3, newton=False
+        )
+        return Gaussian(mean, variance)
+
+
+def _incidence(columns: list[Positions], width: int) -> sparse.csr_array:
+    """The matrix whose row i has a 1 in column ``own[i]`` for each of `columns`."""
+    where = np.column_stack(columns)
+    starts = np.arange(0, where.size + 1, len(columns))
+    return sparse.csr_array((np.ones(where.size), where.ravel(), starts), (len(where), width))

@@ -1,0 +1,174 @@
+"""The model of all the surveys, and draws from its posterior."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_expit
+
+from caa._messages import InputError, note, warn
+from caa._terms.parameters import Parameters
+from caa._terms.term import Array
+from caa.priors import Exponential, Normal, Prior
+from caa.survey._model.counts import Counts
+from caa.survey._model.fields import Values, build_fields, group_lengths
+from caa.survey._model.laplace import Laplace
+from caa.survey._model.likelihood import zero_logit
+from caa.survey._model.optimise import Peak, find_peak
+from caa.survey._rectangles import area_names
+
+_BLOCK = 102
+"""The most effects of one rectangle in a run of surveys. Time grows with the cube of it."""
+_NUDGE = 1e-4
+_BATCH = 64
+_PRIORS: dict[str, Prior | float] = {
+    "dispersion": Exponential(1.0),
+    "zero_logit": Normal(-2.0, 1.5),
+    "zero_slope": Normal(0.0, 1.0),
+}
+# Where the search starts, by the end of a parameter's name.
+_START = {
+    "intercept_sd": 2.0,
+    "sd": 1.0,
+    "phi": 0.9,
+    "time_correlation": 0.5,
+    "length_correlation": 0.8,
+    "dispersion": 0.5,
+    "zero_logit": -3.0,
+    "zero_slope": 0.0,
+}
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Number per hour, and what else the model says of each survey, in the order of time.
+
+    Attributes
+    ----------
+    by_area, in_index : ndarray of shape (draws, surveys, areas, classes)
+        The mean of each area's rectangles, and the area's part of the index.
+    log_mean, log_variance : ndarray of shape (surveys, rectangles, classes)
+        The moments of the log of number per hour.
+    drawn : ndarray of shape (hauls, classes)
+        One draw of the log mean of each count.
+    """
+
+    peak: Peak
+    by_area: Array
+    in_index: Array
+    log_mean: Array
+    log_variance: Array
+    drawn: Array
+
+
+class Model:
+    """Surveys in runs whose fields are independent, and which share the hyperparameters."""
+
+    def __init__(self, counts: Counts, areas: pd.DataFrame, *, length_field: bool = True) -> None:
+        self.counts, self.areas = counts, areas
+        hauls = counts.hauls.assign(time=counts.hauls["year"] + (counts.hauls["quarter"] - 1) / 4)
+        self.times = np.unique(hauls["time"])
+        self.time_step = float(np.diff(self.times).min(initial=1))
+        self.length = np.linspace(-1, 1, len(counts.classes)) * (len(counts.classes) > 1)
+        classes = pd.DataFrame({"length": counts.classes, "group": group_lengths(counts)})
+        longest = _BLOCK // (1 + length_field * classes["group"].nunique())
+        runs = np.array_split(self.times, math.ceil(len(self.times) / longest))
+        if len(runs) > 1:
+            note(
+                f"The {len(self.times)} surveys are fitted in {len(runs)} runs, which share their "
+                "parameters. The fields are correlated in time within a run only."
+            )
+        self.runs: list[Laplace] = []
+        self._hauls, self._grids = [], []
+        priors: dict[str, Prior | float] = {}
+        for times in runs:
+            own = hauls["time"].isin(times).to_numpy()
+            grid = pd.MultiIndex.from_product([times, areas.index], names=["time", "rectangle"])
+            table = grid.to_frame(index=False).merge(classes, how="cross")
+            cells = hauls.loc[own, ["time", "rectangle"]].merge(classes, how="cross")
+            fields = build_fields(table, (self.time_step, counts.step), length_field)
+            run = Laplace(counts.take(own), cells, fields, self.length)
+            self.runs.append(run)
+            self._hauls.append(own)
+            shape = (len(fields), len(times), len(areas), len(classes))
+            self._grids.append(np.reshape(run.effects_of(table), shape))
+            for field in fields:
+                priors |= field.priors
+        self.parameters = Parameters(priors | _PRIORS)
+
+    def start(self) -> Array:
+        guesses = {
+            name: next(value for end, value in _START.items() if name.endswith(end))
+            for name in self.parameters.free
+        }
+        return np.array(self.parameters.point(guesses))
+
+    def values(self, point: Array) -> Values:
+        return self.parameters.values(point.tolist())[0]
+
+    def objective(self, point: Array) -> tuple[float, Array]:
+        """The log posterior density of the hyperparameters on the real line, and its gradient."""
+        values, total = self.parameters.values(point.tolist())
+        nudged = [
+            [self.parameters.values((point + sign * nudge).tolist()) for sign in (-1, 1)]
+            for nudge in _NUDGE * np.eye(len(point))
+        ]
+        changes = np.array([up[1] - down[1] for down, up in nudged])
+        if not np.isfinite(changes).all():
+            return -math.inf, np.zeros(len(point))
+        for run in self.runs:
+            value, change = run.marginal(values, [(down[0], up[0]) for down, up in nudged])
+            total, changes = total + value, changes + change
+        return total, changes / (2 * _NUDGE)
+
+    def find_peak(self) -> Peak:
+        # Rough standard deviations: those of the fields' scales shrink as catches are added.
+        caught = (self.counts.measured > 0).sum()
+        sharp = [name.startswith(("delta", "disp")) for name in self.parameters.free]
+        sd = np.minimum(np.where(sharp, 4, 10) / math.sqrt(caught), 0.7)
+        peak = find_peak(self.objective, self.start(), sd)
+        if not math.isfinite(peak.height):
+            raise InputError(
+                "The model cannot be fitted to these catches. Use wider length classes, or leave "
+                "out the length field."
+            )
+        if not peak.converged:
+            warn(
+                "The search for the model's parameters did not end at a clear peak, so the "
+                "intervals may be wrong. Use wider length classes or more surveys."
+            )
+        return peak
+
+    def sample(self, peak: Peak, draws: int, rng: np.random.Generator) -> Posterior:
+        """Draw the effects at each of a set of hyperparameters that spans their posterior."""
+        # The other rectangles only join the fields up: a guess at them would swamp the index.
+        sampled = self.areas.index.isin(self.counts.hauls["rectangle"])
+        member = np.array([self.areas["area"] == name for name in area_names(self.areas)]) & sampled
+        weight = self.areas["weight"].to_numpy() * sampled
+        shares = np.r_[member / member.sum(axis=1, keepdims=True), member * weight / weight.sum()]
+        totals = np.empty((draws, len(self.times), len(shares), len(self.length)))
+        moments = np.zeros((2, len(self.times), len(self.areas), len(self.length)))
+        drawn = np.empty(self.counts.measured.shape)
+        points, first = peak.points(), 0
+        for run, hauls, grid in zip(self.runs, self._hauls, self._grids, strict=True):
+            times = slice(first, first := first + grid.shape[1])
+            centre = run.refine(self.values(peak.mode))
+            for _ in range(3):
+                centre = run.refine(self.values(peak.mode), centre)
+            x = centre.mean + run.cholesky.perturb(rng.standard_normal(run.size))
+            drawn[hauls] = run.log_mean(x).reshape(-1, len(self.length))
+            for i, point in enumerate(points[:draws]):
+                values = self.values(point)
+                mean = run.refine(values, centre).mean
+                log_presence = log_expit(-zero_logit(values, self.length))
+                own = np.arange(i, draws, len(points))
+                for batch in np.array_split(own, math.ceil(len(own) / _BATCH)):
+                    z = rng.standard_normal((run.size, len(batch)))
+                    effects = mean + run.cholesky.perturb(z).T
+                    log_cpue = sum(effects[:, effect] for effect in grid) + log_presence
+                    totals[batch, times] = shares @ np.exp(log_cpue)
+                    moments[:, times] += [log_cpue.sum(axis=0), (log_cpue**2).sum(axis=0)]
+        log_mean, log_square = moments / draws
+        by_area, in_index = np.split(totals, 2, axis=2)
+        return Posterior(peak, by_area, in_index, log_mean, log_square - log_mean**2, drawn)
