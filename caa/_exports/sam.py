@@ -20,7 +20,12 @@ def export(grouping: Grouping) -> dict[str, str]:
         )
         files[f"cn{ending}.dat"] = lowestoft("Catch in numbers (thousands)", 2, number / 1000)
         files[f"cw{ending}.dat"] = lowestoft("Mean weight in the catch (kg)", 3, weight)
-        if np.ptp(number.index) >= len(number):
+        if len(number) == 1:
+            note(
+                "cn.dat and cw.dat hold one year. Add their rows to the assessment's own files: "
+                "SAM's read.ices needs two years or more."
+            )
+        elif np.ptp(number.index) >= len(number):
             note("In cn.dat and cw.dat, the years between those of the landings are NA.")
     for ending, draws in grouping.draws():
         years = row_years(draws.groups, grouping.year)

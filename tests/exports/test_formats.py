@@ -87,7 +87,7 @@ def test_lowestoft_layout():
 
 def test_sam_numbers_times_weights_are_the_landed_tonnes(tmp_path):
     catch = Catch()
-    export(tmp_path, catch, ["sam"], plus_group=3)
+    assert "hold one year" in export(tmp_path, catch, ["sam"], plus_group=3)
     assert (tmp_path / "cn.dat").read_text().splitlines()[2:5] == ["2015 2015", "1 3", "1"]
     assert (values(tmp_path / "cn.dat") * values(tmp_path / "cw.dat")).sum() == pytest.approx(1000)
     number = catch.draws(plus_group=3).number.to_numpy().reshape(100, 3)
