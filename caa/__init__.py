@@ -7,16 +7,34 @@ from caa._messages import DataWarning, InputError
 from caa._version import __version__
 
 if TYPE_CHECKING:
+    from caa._api.fit import Fit, load
+    from caa._api.model import Model
+    from caa._predict.catch import Catch
     from caa._terms.growth import Growth
     from caa._terms.registry import register
     from caa._terms.term import Term
 
-__all__ = ["DataWarning", "Growth", "InputError", "Term", "__version__", "register"]
+__all__ = [
+    "Catch",
+    "DataWarning",
+    "Fit",
+    "Growth",
+    "InputError",
+    "Model",
+    "Term",
+    "__version__",
+    "load",
+    "register",
+]
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
+    "Catch": "_predict.catch",
+    "Fit": "_api.fit",
     "Growth": "_terms.growth",
+    "Model": "_api.model",
     "Term": "_terms.term",
+    "load": "_api.fit",
     "register": "_terms.registry",
 }
 _MODULES = ("growth", "priors", "study", "survey", "testing")

@@ -200,3 +200,26 @@ class _Parser:
             if self.token.text != closer:
                 self.expect(",", f"',' or '{closer}'")
         return tuple(values)
+
+
+def write_call(call: Call) -> str:
+    """Text that parses to `call`."""
+
+    def literal(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"({', '.join(map(literal, value))})"
+        if isinstance(value, str):
+            return f"'{value}'" if '"' in value else f'"{value}"'
+        return repr(value)
+
+    def argument(value: Any) -> str:
+        if not isinstance(value, str) or not value or "`" in value:
+            return literal(value)
+        return value if re.fullmatch(r"[^\W0-9][\w.]*", value) else f"`{value}`"
+
+    crossed = all(isinstance(a, str) and argument(a) != literal(a) for a in call.arguments)
+    arguments = (":" if crossed else ", ").join(map(argument, call.arguments))
+    if call.name == "fixed" and crossed and arguments and not call.keywords:
+        return arguments
+    keywords = [f"{argument(key)}={literal(value)}" for key, value in call.keywords.items()]
+    return f"{argument(call.name)}({', '.join([arguments] * bool(arguments) + keywords)})"

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from caa import priors
 from caa._messages import InputError, suggest
 from caa.priors import Prior
@@ -66,6 +68,24 @@ class Parameters:
     def point(self, values: Mapping[str, float]) -> list[float]:
         """The inverse of `values`."""
         return [unconstrain(prior, values[name]) for name, prior in self.free.items()]
+
+    def near(self, wanted: Mapping[str, float]) -> list[float]:
+        """The point at the `wanted` values where the priors allow them, else at their medians."""
+        point = []
+        for name, prior in self.free.items():
+            x = wanted.get(name, math.nan)
+            if not prior.lower < x < prior.upper:
+                x = _median(prior)
+            point.append(unconstrain(prior, x) if prior.lower < x < prior.upper else 0.0)
+        return point
+
+
+def _median(prior: Prior) -> float:
+    rng = np.random.default_rng(0)
+    try:
+        return float(np.median([prior.sample(rng) for _ in range(101)]))
+    except (ValueError, NotImplementedError):
+        return math.nan
 
 
 def constrain(prior: Prior, z: float) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""`Model`, `Fit` and `load`: the way from tables to a catch."""

@@ -1,0 +1,153 @@
+"""A fitted model."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from html import escape
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from caa import _storage
+from caa._data import Landings
+from caa._diagnostics import convergence
+from caa._messages import InputError, recording
+from caa._model.dataset import read_landed
+from caa._model.posterior import variables
+from caa._parallel import available_cores
+from caa._predict.advice import advise
+from caa._predict.catch import Catch
+from caa._predict.totals import Prediction, Totals
+from caa._sampler.run import check_size, run_chains
+from caa._settings import check_interval
+from caa._storage import StoredFit
+from caa._tables.reader import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number, at least {least}.")
+    return int(value)
+
+
+class Fit:
+    """Draws of a model's parameters, from `Model.fit` or `caa.load`."""
+
+    __module__ = "caa"
+
+    def __init__(self, stored: StoredFit, cores: int) -> None:
+        self._stored, self._posterior, self._cores = stored, stored.posterior, cores
+        self._layout = stored.posterior.layout
+
+    @staticmethod
+    def _count_cores(cores: int | None) -> int:
+        return available_cores() if cores is None else whole_number("cores", cores)
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives these draws."""
+        return self._posterior.seed
+
+    @property
+    def formulas(self) -> list[str]:
+        """The formula of every submodel."""
+        return self._layout.specification.formulas
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed about the data, and the warnings given."""
+        return list(self._stored.notes)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Every parameter over (chain, draw), under names such as ``"age.iid(gear).sd"``."""
+        return self._posterior.to_xarray()
+
+    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+        """The parameters that are single numbers: `mean, sd, lower, upper, ess, rhat`."""
+        tail = (1 - check_interval(interval)) / 2
+        names = [name for name, variable in variables(self._layout).items() if not variable.axes]
+        shape = self._posterior.shape
+        draws = np.stack([self._posterior.draws[name].reshape(shape) for name in names], axis=-1)
+        flat = draws.reshape(-1, len(names))
+        values = [flat.mean(0), flat.std(0), *np.quantile(flat, [tail, 1 - tail], axis=0)]
+        return pd.DataFrame(
+            np.transpose([*values, *convergence(draws)]),
+            index=pd.Index(names, name="parameter"),
+            columns=["mean", "sd", "lower", "upper", "ess", "rhat"],
+        )
+
+    def predict(self, landings: Source) -> Catch:
+        """The catch at age of any table with `weight` landed (kg) and the model's covariates."""
+        layout = self._layout
+        with recording() as notes:
+            landed = read_landed(layout.specification, layout.dataset, landings)
+        return self._predict(landed, notes)
+
+    def _predict(self, landings: Landings, notes: list[str]) -> Catch:
+        with recording() as more:
+            catch = Catch(Prediction(self._posterior, landings, self._cores), [])
+            advise(catch._summary, self._posterior.shape[1])
+        catch.notes = list(dict.fromkeys([*self.notes, *notes, *more]))
+        return catch
+
+    def extend(self, draws: int, *, cores: int | None = None, progress: bool = True) -> Fit:
+        """A new fit with `draws` more in each chain, the same as if they had never stopped."""
+        stored, (chains, before) = self._stored, self._posterior.shape
+        draws, cores = whole_number("draws", draws), self._count_cores(cores)
+        check_size(self._layout, chains * (before + draws))
+        ends, more = run_chains(
+            *(self._layout, stored.schedule, list(stored.ends)),
+            draws=draws,
+            seed=self.seed,
+            cores=cores,
+            progress=progress,
+        )
+        joined = {k: np.concatenate([x, more[k]], axis=1) for k, x in self._posterior.draws.items()}
+        posterior = replace(self._posterior, draws=joined)
+        return Fit(replace(stored, posterior=posterior, ends=ends), cores)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file, with the samples in it, that `caa.load` and ArviZ open."""
+        _storage.save_fit(path, self._stored)
+
+    def _heading(self) -> str:
+        samples, (chains, draws) = self._layout.dataset.samples, self._posterior.shape
+        count = samples.fish["count"]
+        aged = count[samples.fish["age"].notna()].sum()
+        return "\n".join(
+            [
+                f"Fit to {count.sum():,} fish, {aged:,} of them aged, in {len(samples.units):,} units",
+                *self._layout.specification.describe(self._layout.ages),
+                f"  {chains} chains of {draws:,} draws, seed {self.seed}",
+                *self.notes,
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{self.summary().to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(float_format="{:.4g}".format)
+        return f"<pre>{escape(self._heading())}</pre>{table}"
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a saved `Fit` or `Catch`."""
+    stored = _storage.read(path)
+    if isinstance(stored, StoredFit):
+        return Fit(stored, available_cores())
+    with recording(mute=True):
+        prediction = Prediction(stored.posterior, stored.landings, available_cores())
+    number, length, weight = (
+        stored.catch[name].to_numpy().reshape(prediction.count, 1, -1)
+        for name in ("number", "mean_length", "mean_weight")
+    )
+    totals = Totals(number, number * length, number * weight, np.ones(1))
+    return Catch(prediction, stored.notes, totals if number.any() else None)

@@ -1,0 +1,191 @@
+"""The model as users write it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from caa._api.fit import Fit, whole_number
+from caa._data import Landings
+from caa._messages import InputError, recording
+from caa._model.coverage import Cells, report_thin_data
+from caa._model.dataset import read_dataset, read_landed
+from caa._model.layout import Layout
+from caa._model.posterior import Posterior
+from caa._model.specification import Specification
+from caa._sampler.run import check_size, run_chains
+from caa._sampler.sweep import Schedule
+from caa._seeds import resolve_seed
+from caa._storage import StoredFit
+from caa._tables.faults import Faults
+from caa._tables.reader import Source
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Everything read and checked, ready to sample."""
+
+    layout: Layout
+    landings: Landings | None
+    notes: list[str]
+
+
+def prepare(model: "Model", samples: Source, weights: Source | None, landings: Any) -> Prepared:
+    """Read the tables and set the model up. One error holds as many faults as can be found."""
+    specification, dataset, landed = model._specification, None, None
+    with recording() as notes:
+        with Faults() as faults:
+            with faults.catching():
+                dataset = read_dataset(specification, samples, weights)
+            if landings is not None:
+                landed = read_landed(specification, dataset, landings)
+        assert dataset
+        layout = Layout(specification.with_haul_size(landed and set(landed.table)), dataset)
+        report_thin_data(layout)
+    if landed:
+        with recording(mute=True):
+            Cells(layout, landed)
+    return Prepared(layout, landed, notes)
+
+
+def sample(
+    prepared: Prepared,
+    *,
+    draws: int = 1000,
+    warmup: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    thin: int = 1,
+    split_start: bool = True,
+    progress: bool = True,
+) -> Fit:
+    """The second half of `Model.fit`."""
+    layout, seed = prepared.layout, resolve_seed(seed)
+    draws, chains = whole_number("draws", draws), whole_number("chains", chains)
+    if split_start not in (True, False):
+        raise InputError(f"split_start is {split_start!r}. Give true or false.")
+    warmup, thin = whole_number("warmup", warmup, least=0), whole_number("thin", thin)
+    schedule, cores = Schedule(warmup, thin, bool(split_start)), Fit._count_cores(cores)
+    check_size(layout, draws * chains)
+    ends, found = run_chains(
+        layout, schedule, [None] * chains, draws=draws, seed=seed, cores=cores, progress=progress
+    )
+    return Fit(StoredFit(Posterior(layout, found, seed), prepared.notes, schedule, ends), cores)
+
+
+class Model:
+    """A catch-at-age model: proportion at age, length given age, and weight given length.
+
+    Parameters
+    ----------
+    *formulas : str
+        One for `age`, such as ``"age ~ quarter + iid(gear)"``. Those for `length` and `weight`
+        take its terms if left out.
+    ages : (int, int), optional
+        The youngest and oldest group; by default the range that was read.
+    neighbours : table or dict, optional
+        Pairs of adjacent areas, for `car` and `icar`.
+    priors : {"weak", "report"}
+        The default priors. A term's keywords replace its own.
+    length_only : {"cut", "full"}, optional
+        Whether units without any read age inform length given age ("full") or not ("cut").
+    age_error : table, optional
+        The chance of each read age (down) given the true age (across).
+    stocks : dict, optional
+        `column`, and for each stock its otolith types `certain` and `uncertain`, their chances
+        `correct` of a right classification, and optionally its own `age_error`.
+    delta_age : float
+        A share added to every age in the fully read units, and taken off in prediction.
+    columns, units : dict, optional
+        The tables' names for our columns, and the units of `length`, `weight` and `landings` where
+        they are not cm and kg.
+
+    A table is a DataFrame or a path.
+    """
+
+    __module__ = "caa"
+
+    def __init__(
+        self,
+        *formulas: str,
+        ages: Sequence[int] | None = None,
+        neighbours: Any = None,
+        priors: str = "weak",
+        length_only: str | None = None,
+        age_error: Source | None = None,
+        stocks: Mapping[str, Any] | None = None,
+        delta_age: float = 0.0,
+        columns: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        self._specification = Specification(
+            formulas,
+            ages=ages,
+            neighbours=neighbours,
+            priors=priors,
+            length_only=length_only,
+            age_error=age_error,
+            stocks=stocks,
+            delta_age=delta_age,
+            columns=columns,
+            units=units,
+        )
+
+    @property
+    def formulas(self) -> list[str]:
+        """The formulas, with those that were left out filled in."""
+        return self._specification.formulas
+
+    def fit(
+        self,
+        samples: Source,
+        weights: Source | None = None,
+        *,
+        landings: Source | None = None,
+        draws: int = 1000,
+        warmup: int = 500,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        thin: int = 1,
+        split_start: bool = True,
+        progress: bool = True,
+    ) -> Fit:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        samples : table
+            One row per fish: `unit`, `length` (cm), `age` (empty if unread) and the covariates.
+        weights : table, optional
+            Weighed fish (kg), if they are not those of `samples`.
+        landings : table, optional
+            Checked against the samples before sampling starts. A haul-size submodel takes only the
+            terms that they name.
+        draws, warmup, chains : int
+            The draws kept from each chain, the sweeps discarded before them, and the chains.
+        cores : int, optional
+            Worker processes; by default one for each core. They do not change the draws.
+        seed : int, optional
+            By default a new one, which the fit records.
+        thin : int
+            Sweeps for each draw that is kept.
+        split_start : bool
+            Whether the first fifth of the warm-up sees the aged fish only.
+        progress : bool
+            Whether to show a bar in a terminal or notebook.
+        """
+        return sample(
+            prepare(self, samples, weights, landings),
+            draws=draws,
+            warmup=warmup,
+            chains=chains,
+            cores=cores,
+            seed=seed,
+            thin=thin,
+            split_start=split_start,
+            progress=progress,
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join(["Catch-at-age model", *self._specification.describe()])

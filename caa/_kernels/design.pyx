@@ -1,0 +1,100 @@
+"""Products with a sparse design whose pattern is fixed."""
+
+import numpy as np
+
+
+cdef class Design:
+    """A CSR matrix X with `features` consecutive rows for each unit.
+
+    `targets` says where each pair of a unit's entries, i ≥ j, belongs in the lower triangle of
+    XᵀWX. `values` is shared with the caller, who may change it.
+    """
+
+    cdef const Py_ssize_t[::1] start, columns, feature, targets
+    cdef const double[::1] values
+    cdef Py_ssize_t features, size, entries
+
+    def __init__(self, start, columns, values, targets, features, size, entries):
+        self.start, self.columns, self.values, self.targets = start, columns, values, targets
+        self.features, self.size, self.entries = features, size, entries
+        self.feature = np.repeat(np.arange(len(start) - 1, dtype=np.intp) % features, np.diff(start))
+
+    def gram(self, const double[:, :, ::1] weights):
+        """XᵀWX, where W has the block `weights[u]` for unit u."""
+        result = np.zeros(self.entries)
+        cdef double[::1] out = result
+        cdef Py_ssize_t u, i, j, first, row, pair = 0
+        cdef double value
+        with nogil:
+            for u in range(weights.shape[0]):
+                first = self.start[u * self.features]
+                for i in range(first, self.start[(u + 1) * self.features]):
+                    value, row = self.values[i], self.feature[i]
+                    for j in range(first, i + 1):
+                        out[self.targets[pair]] += (
+                            value * self.values[j] * weights[u, row, self.feature[j]]
+                        )
+                        pair += 1
+        return result
+
+    def project(self, const double[:, ::1] y):
+        """Xᵀy."""
+        result = np.zeros((self.size, y.shape[1]))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t row, i, k, column
+        cdef double value
+        with nogil:
+            for row in range(y.shape[0]):
+                for i in range(self.start[row], self.start[row + 1]):
+                    value, column = self.values[i], self.columns[i]
+                    for k in range(y.shape[1]):
+                        out[column, k] += value * y[row, k]
+        return result
+
+    def times(self, const double[:, ::1] effects, Py_ssize_t first=0):
+        """X b, where b is `effects` from row `first` and zero elsewhere."""
+        result = np.zeros((self.start.shape[0] - 1, effects.shape[1]))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t row, i, k, column
+        cdef double value
+        with nogil:
+            for row in range(out.shape[0]):
+                for i in range(self.start[row], self.start[row + 1]):
+                    value, column = self.values[i], self.columns[i] - first
+                    if 0 <= column < effects.shape[0]:
+                        for k in range(effects.shape[1]):
+                            out[row, k] += value * effects[column, k]
+        return result
+
+
+def quadratic(
+    const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, const double[::1] values,
+    const double[:, ::1] x,
+):
+    """The trace of xᵀQx, for a symmetric Q given by its lower triangle."""
+    cdef Py_ssize_t i, k
+    cdef double total = 0, product
+    with nogil:
+        for i in range(values.shape[0]):
+            product = 0
+            for k in range(x.shape[1]):
+                product += x[rows[i], k] * x[columns[i], k]
+            total += product * values[i] * (1 if rows[i] == columns[i] else 2)
+    return total
+
+
+def centre(double[:, ::1] x):
+    """Subtract each row's mean in place; return the sum of squares that is left."""
+    cdef Py_ssize_t i, k
+    cdef double mean, squares, total = 0
+    with nogil:
+        for i in range(x.shape[0]):
+            mean = squares = 0
+            for k in range(x.shape[1]):
+                mean += x[i, k]
+            mean /= x.shape[1]
+            for k in range(x.shape[1]):
+                x[i, k] -= mean
+                squares += x[i, k] * x[i, k]
+            total += squares
+    return total

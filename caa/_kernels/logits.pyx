@@ -1,0 +1,130 @@
+"""The Newton-MH step for the units' logits.
+
+Given G ~ Gamma(n, rate Σ exp α) for a unit of n fish, its counts are Poisson with rates
+λ = G exp α, so every logit is a scalar problem of its own.
+"""
+
+from libc.math cimport fabs, log, sqrt
+from libc.stdint cimport uint64_t
+from numpy.random.c_distributions cimport random_standard_gamma
+
+from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
+
+
+cdef void newton_step(
+    double *y, double *rate, const double *count, const double *mean, double precision,
+    Py_ssize_t n, bitgen_t *bits,
+) noexcept nogil:
+    """Update n ≤ BATCH scalars with log density count y − exp y − precision (y − mean)² / 2.
+
+    The proposal is logistic, with its centre and scale from Newton's method. It does not depend
+    on y, and its tails are heavier than the target's. `rate` receives exp y.
+    """
+    cdef double z[BATCH]
+    cdef double mode[BATCH]
+    cdef double scale[BATCH]
+    cdef double proposal[BATCH]
+    cdef double bar[BATCH]
+    cdef double work[3 * BATCH]
+    cdef double *second = work + n
+    cdef double *third = work + 2 * n
+    cdef double log_precision = log(precision), variance = 1 / precision, step, u, low, new, old
+    cdef uint64_t word
+    cdef Py_ssize_t i
+
+    for i in range(n):
+        word = bits.next_uint64(bits.state)
+        second[i] = (<double> <long long> (word >> 32) + 0.5) / 4294967296.0
+        bar[i] = (<double> <long long> (word & 0xFFFFFFFFu) + 0.5) / 4294967296.0
+
+    # The mode is v + log(precision), where exp v + v = z.
+    for i in range(n):
+        z[i] = mean[i] + count[i] * variance - log_precision
+        work[i] = z[i] if z[i] > 1 else 1
+    for i in range(n):
+        u = second[i]
+        bar[i] *= u * (1 - u)
+        second[i] = u / (1 - u)
+    take_log(work, 2 * n)
+    for i in range(n):
+        low = 0.5 * (z[i] - 1)
+        low = z[i] if z[i] < low else low
+        mode[i] = work[i] if z[i] > 1 else low
+        work[i] = bounded(mode[i])
+    exponentiate(work, n)
+    for i in range(n):
+        mode[i] -= (work[i] + mode[i] - z[i]) / (work[i] + 1)
+        work[i] = bounded(mode[i])
+    exponentiate(work, n)
+    for i in range(n):
+        step = 1 / (work[i] + 1)
+        mode[i] += log_precision - (work[i] + mode[i] - z[i]) * step
+        scale[i] = 0.59 * sqrt(variance * step)
+
+    for i in range(n):
+        proposal[i] = mode[i] + scale[i] * second[i]
+        z[i] = fabs(y[i] - mode[i]) / scale[i]
+    for i in range(n):
+        work[i] = bounded(proposal[i])
+    for i in range(n):
+        second[i] = bounded(y[i])
+    for i in range(n):
+        third[i] = bounded(-z[i])
+    exponentiate(work, 3 * n)
+    for i in range(n):
+        new, old = proposal[i], y[i]
+        z[i] = bounded(
+            (new - old) * (count[i] - precision * (0.5 * (new + old) - mean[i]))
+            - (work[i] - second[i]) - z[i]
+        )
+        bar[i] *= (1 + third[i]) * (1 + third[i])
+    exponentiate(z, n)
+    for i in range(n):
+        new, old = proposal[i], y[i]
+        y[i] = new if bar[i] < z[i] else old
+    for i in range(n):
+        new, old = work[i], second[i]
+        rate[i] = new if bar[i] < z[i] else old
+
+
+def update_scalars(
+    double[::1] y, double[::1] rate, const double[::1] count, const double[::1] mean,
+    double precision, rng,
+):
+    """`newton_step` for any number of scalars."""
+    cdef bitgen_t *bits = bits_of(rng)
+    cdef Py_ssize_t i = 0, n = y.shape[0]
+    with rng.bit_generator.lock, nogil:
+        while i < n:
+            newton_step(&y[i], &rate[i], &count[i], &mean[i], precision, min(BATCH, n - i), bits)
+            i += BATCH
+
+
+def absorb_gamma(
+    double[:, ::1] logits, double[:, ::1] mean, double[:, ::1] work, const double[:, ::1] counts,
+    rng,
+):
+    """Draw each unit's G, and add log G to its logits and their prior mean."""
+    cdef bitgen_t *bits = bits_of(rng)
+    cdef Py_ssize_t u, k, units = logits.shape[0], classes = logits.shape[1]
+    cdef double top, total, fish, shift
+    with rng.bit_generator.lock, nogil:
+        for u in range(units):
+            top = logits[u, 0]
+            for k in range(classes):
+                top = max(top, logits[u, k])
+            for k in range(classes):
+                logits[u, k] -= top
+                mean[u, k] -= top
+                work[u, k] = bounded(logits[u, k])
+        exponentiate(&work[0, 0], units * classes)
+        for u in range(units):
+            total = fish = 0
+            for k in range(classes):
+                total += work[u, k]
+                fish += counts[u, k]
+            # A unit without fish has G = 0.
+            shift = log(max(random_standard_gamma(bits, fish), 1e-150) / total)
+            for k in range(classes):
+                logits[u, k] += shift
+                mean[u, k] += shift

@@ -1,0 +1,189 @@
+"""Moves of one level's effect together with the logits of all its units."""
+
+import numpy as np
+
+from libc.math cimport log, sqrt
+from numpy.random cimport bitgen_t
+from numpy.random.c_distributions cimport random_standard_exponential, random_standard_normal
+
+from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
+from caa._kernels.logits cimport BATCH, newton_step
+
+
+cdef class Lines:
+    """Lines through the effects, along which `shift` moves them one after another.
+
+    Each argument is the (start, index, value) of a CSR matrix. Row l of `effects` is line l, and
+    row l of `units` is what a step along it adds to the units' logits. `prior` is the pattern of
+    the prior precision, with positions among the values that `shift` is given.
+    """
+
+    cdef const Py_ssize_t[::1] effect_start, effect_index, unit_start, unit_index
+    cdef const Py_ssize_t[::1] prior_start, prior_index, prior_source
+    cdef const double[::1] effect_value, unit_value
+    cdef const unsigned char[::1] indicator
+    cdef double[::1] pushed
+    cdef double[:, ::1] sums, moved
+    cdef Py_ssize_t[::1] touched
+    cdef unsigned char[::1] seen
+
+    def __init__(self, effects, units, prior, indicator, classes):
+        self.effect_start, self.effect_index, self.effect_value = effects
+        self.unit_start, self.unit_index, self.unit_value = units
+        self.prior_start, self.prior_index, self.prior_source = prior
+        self.indicator = indicator
+        size = len(self.prior_start) - 1
+        self.pushed, self.touched = np.zeros(size), np.empty(size, np.intp)
+        self.seen = np.zeros(size, np.uint8)
+        self.sums = np.empty((7, classes))
+        self.moved = np.empty((np.diff(units[0]).max(initial=1), classes))
+
+    def shift(
+        self, double[:, ::1] effects, const double[::1] prior, double[:, ::1] logits,
+        double[:, ::1] rate, const double[:, ::1] counts, const double[::1] direction, rng,
+    ):
+        """Move along each line. `logits` are log `rate`, the counts' Poisson rates.
+
+        Each class has a column of effects, or, given a `direction`, all share the only column.
+        """
+        cdef bitgen_t *bits = bits_of(rng)
+        cdef Py_ssize_t line, i, k, row
+        cdef double precision, value
+        cdef bint shared = direction is not None
+        with rng.bit_generator.lock, nogil:
+            for line in range(self.indicator.shape[0]):
+                precision = self._prior(line, effects, prior)
+                if self.indicator[line] and not shared:
+                    self._indicator_step(line, precision, logits, rate, counts, bits)
+                else:
+                    self._general_step(
+                        line, precision, logits, rate, counts, direction, shared, bits
+                    )
+                for i in range(self.effect_start[line], self.effect_start[line + 1]):
+                    row, value = self.effect_index[i], self.effect_value[i]
+                    for k in range(effects.shape[1]):
+                        effects[row, k] += value * self.sums[1, k]
+
+    cdef double _prior(
+        self, Py_ssize_t line, double[:, ::1] effects, const double[::1] prior
+    ) noexcept nogil:
+        """The prior precision of a step; its prior mean goes to sums[0]."""
+        cdef Py_ssize_t i, j, k, row, count = 0
+        cdef double precision = 0, value
+        for i in range(self.effect_start[line], self.effect_start[line + 1]):
+            for j in range(
+                self.prior_start[self.effect_index[i]], self.prior_start[self.effect_index[i] + 1]
+            ):
+                row = self.prior_index[j]
+                if not self.seen[row]:
+                    self.seen[row], self.touched[count] = True, row
+                    count += 1
+                self.pushed[row] += self.effect_value[i] * prior[self.prior_source[j]]
+        for i in range(self.effect_start[line], self.effect_start[line + 1]):
+            precision += self.effect_value[i] * self.pushed[self.effect_index[i]]
+        for k in range(effects.shape[1]):
+            self.sums[0, k] = 0
+        for i in range(count):
+            row = self.touched[i]
+            value = self.pushed[row] / precision
+            for k in range(effects.shape[1]):
+                self.sums[0, k] -= value * effects[row, k]
+            self.pushed[row], self.seen[row] = 0, False
+        return precision
+
+    cdef void _indicator_step(
+        self, Py_ssize_t line, double precision, double[:, ::1] logits, double[:, ::1] rate,
+        const double[:, ::1] counts, bitgen_t *bits,
+    ) noexcept nogil:
+        """All the units move alike, so their summed counts pose the unit step's scalar problem."""
+        cdef Py_ssize_t i, k, u, classes = logits.shape[1]
+        cdef double *mean = &self.sums[0, 0]
+        cdef double *step = &self.sums[1, 0]
+        cdef double *count = &self.sums[2, 0]
+        cdef double *before = &self.sums[3, 0]
+        cdef double *factor = &self.sums[4, 0]
+        cdef double *total = &self.sums[5, 0]
+        for k in range(classes):
+            count[k], total[k] = 0, 1e-290
+        for i in range(self.unit_start[line], self.unit_start[line + 1]):
+            u = self.unit_index[i]
+            for k in range(classes):
+                count[k] += counts[u, k]
+                total[k] += rate[u, k]
+        for k in range(classes):
+            before[k] = total[k]
+        take_log(before, classes)
+        for k in range(classes):
+            step[k] = before[k]
+            mean[k] += before[k]
+        k = 0
+        while k < classes:
+            newton_step(
+                step + k, factor + k, count + k, mean + k, precision, min(BATCH, classes - k), bits
+            )
+            k += BATCH
+        for k in range(classes):
+            step[k] -= before[k]
+            factor[k] /= total[k]
+        for i in range(self.unit_start[line], self.unit_start[line + 1]):
+            u = self.unit_index[i]
+            for k in range(classes):
+                logits[u, k] += step[k]
+                rate[u, k] *= factor[k]
+
+    cdef void _general_step(
+        self, Py_ssize_t line, double precision, double[:, ::1] logits, double[:, ::1] rate,
+        const double[:, ::1] counts, const double[::1] direction, bint shared, bitgen_t *bits,
+    ) noexcept nogil:
+        """Propose from the normal that one Newton step suggests, here and from the proposal."""
+        cdef Py_ssize_t first = self.unit_start[line], units = self.unit_start[line + 1] - first
+        cdef Py_ssize_t i, k, c, u, classes = logits.shape[1], width = 1 if shared else classes
+        cdef double *mean = &self.sums[0, 0]
+        cdef double *step = &self.sums[1, 0]
+        cdef double *slope = &self.sums[2, 0]
+        cdef double *curvature = &self.sums[3, 0]
+        cdef double *ratio = &self.sums[4, 0]
+        cdef double w, z
+
+        for c in range(width):
+            slope[c], curvature[c] = precision * mean[c], precision
+        for i in range(units):
+            u = self.unit_index[first + i]
+            for k in range(classes):
+                c = 0 if shared else k
+                w = self.unit_value[first + i] * (direction[k] if shared else 1)
+                slope[c] += w * (counts[u, k] - rate[u, k])
+                curvature[c] += w * w * rate[u, k]
+        for c in range(width):
+            z = random_standard_normal(bits)
+            step[c] = slope[c] / curvature[c] + z / sqrt(curvature[c])
+            ratio[c] = 0.5 * (z * z - log(curvature[c]))
+            ratio[c] += precision * step[c] * (mean[c] - 0.5 * step[c])
+            slope[c], curvature[c] = precision * (mean[c] - step[c]), precision
+
+        for i in range(units):
+            u, w = self.unit_index[first + i], self.unit_value[first + i]
+            for k in range(classes):
+                z = w * (direction[k] * step[0] if shared else step[k])
+                self.moved[i, k] = bounded(logits[u, k] + z)
+        exponentiate(&self.moved[0, 0], units * classes)
+        for i in range(units):
+            u = self.unit_index[first + i]
+            for k in range(classes):
+                c = 0 if shared else k
+                w = self.unit_value[first + i] * (direction[k] if shared else 1)
+                ratio[c] += w * step[c] * counts[u, k] - (self.moved[i, k] - rate[u, k])
+                slope[c] += w * (counts[u, k] - self.moved[i, k])
+                curvature[c] += w * w * self.moved[i, k]
+        for c in range(width):
+            z = step[c] + slope[c] / curvature[c]
+            ratio[c] += 0.5 * (log(curvature[c]) - curvature[c] * z * z)
+            if not ratio[c] > -random_standard_exponential(bits):
+                step[c] = 0
+
+        for i in range(units):
+            u, w = self.unit_index[first + i], self.unit_value[first + i]
+            for k in range(classes):
+                if step[0 if shared else k] != 0:
+                    logits[u, k] += w * (direction[k] * step[0] if shared else step[k])
+                    rate[u, k] = self.moved[i, k]

@@ -1,0 +1,131 @@
+"""The mean of softmax(μ + σz) over standard normal z, without Monte Carlo.
+
+It is the chance that class a has the largest μ_a + σ z_a + Gumbel_a, which is
+∫ f(t − μ_a) Π_{b ≠ a} F(t − μ_b) dt, where F and f belong to σz + Gumbel. The trapezoid rule
+converges geometrically on this integrand. Its nodes are a whole number of table steps apart, so
+a class reads all its nodes from two neighbouring rows of a table.
+"""
+
+import numpy as np
+
+from libc.math cimport exp
+
+from caa._kernels.elementwise cimport bounded, exponentiate, take_log
+
+cdef enum:
+    NODES = 32
+    # Table steps between two nodes.
+    PHASES = 32
+    # Node spacings by which a class may lie below the largest; further down its share is e^μ.
+    DEPTH = 40
+    WIDTH = NODES + DEPTH + 1
+    SIZE = PHASES * WIDTH + 1
+    # Table steps in eight standard deviations, at most.
+    MARGIN = 1000
+
+cdef struct Tables:
+    double spacing
+    float log_cdf[PHASES + 1][WIDTH]
+    float hazard[PHASES + 1][WIDTH]
+
+
+cdef void tabulate(Tables *tables, double sd) noexcept nogil:
+    """log F and f / F, by convolving the Gumbel distribution with the normal."""
+    cdef double gumbel_cdf[SIZE + 2 * MARGIN]
+    cdef double gumbel_pdf[SIZE + 2 * MARGIN]
+    cdef double cdf[SIZE]
+    cdef double pdf[SIZE]
+    tables.spacing = (14.6 + 8.2 * sd) / (NODES - 1)
+    cdef double step = tables.spacing / PHASES, weight, total = 0
+    cdef Py_ssize_t stride = max(1, <Py_ssize_t> (min(0.9 * sd, 0.6) / step))
+    cdef Py_ssize_t reach = <Py_ssize_t> (min(4.5 + sd, 8) * sd / (stride * step))
+    cdef Py_ssize_t i, j, margin = reach * stride, padded = SIZE + 2 * margin
+
+    for i in range(padded):
+        gumbel_pdf[i] = bounded(2.6 + 3.6 * sd - (i - margin) * step)
+    exponentiate(gumbel_pdf, padded)
+    for i in range(padded):
+        gumbel_pdf[i] = gumbel_pdf[i] if gumbel_pdf[i] < 200 else 200
+        gumbel_cdf[i] = -gumbel_pdf[i]
+    exponentiate(gumbel_cdf, padded)
+    for i in range(padded):
+        gumbel_pdf[i] *= gumbel_cdf[i]
+
+    for i in range(SIZE):
+        cdf[i] = pdf[i] = 0
+    for j in range(2 * reach + 1):
+        weight = 1 if j == reach else exp(-0.5 * ((j - reach) * stride * step / sd) ** 2)
+        total += weight
+        for i in range(SIZE):
+            cdf[i] += weight * gumbel_cdf[j * stride + i]
+            pdf[i] += weight * gumbel_pdf[j * stride + i]
+    for i in range(SIZE):
+        pdf[i] = pdf[i] / cdf[i] + 1e-30
+        cdf[i] /= total
+    take_log(cdf, SIZE)
+    for i in range(PHASES + 1):
+        for j in range(WIDTH):
+            tables.log_cdf[i][j] = cdf[j * PHASES + i]
+            tables.hazard[i][j] = pdf[j * PHASES + i]
+
+
+cdef void integrate(
+    const Tables *tables, const double *logits, double *out, Py_ssize_t *place, float *part,
+    Py_ssize_t classes,
+) noexcept nogil:
+    cdef float total[NODES]
+    cdef float lanes[4]
+    cdef double joint[NODES]
+    cdef const float *row
+    cdef float share
+    cdef double top = logits[0], depth, chance = 0, scale = PHASES / tables.spacing
+    cdef Py_ssize_t a, i, j
+    for a in range(classes):
+        top = max(top, logits[a])
+    for i in range(NODES):
+        total[i] = 0
+    for a in range(classes):
+        depth, out[a] = (top - logits[a]) * scale, 1
+        if not depth < DEPTH * PHASES:
+            out[a], depth = exp(bounded((DEPTH * PHASES - depth) / scale)), DEPTH * PHASES
+        i = <Py_ssize_t> depth
+        part[a] = share = depth - i
+        place[a] = (i % PHASES) * WIDTH + i // PHASES
+        row = <const float *> tables.log_cdf + place[a]
+        for i in range(NODES):
+            total[i] += row[i] + share * (row[i + WIDTH] - row[i])
+    for i in range(NODES):
+        joint[i] = total[i] if total[i] > -18 else -18
+    exponentiate(joint, NODES)
+    for i in range(NODES):
+        total[i] = joint[i] if total[i] > -18 else 0
+    for a in range(classes):
+        row, share = <const float *> tables.hazard + place[a], part[a]
+        # Four running sums, so that the compiler may add them side by side.
+        for j in range(4):
+            lanes[j] = 0
+        for i in range(0, NODES, 4):
+            for j in range(4):
+                lanes[j] += total[i + j] * (row[i + j] + share * (row[i + j + WIDTH] - row[i + j]))
+        out[a] *= (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
+        chance += out[a]
+    for a in range(classes):
+        out[a] /= chance
+
+
+def mean_softmax(const double[:, :, ::1] logits, const double[::1] sd):
+    """For `logits` of shape (draw, cell, class), and one standard deviation for each draw."""
+    cdef Py_ssize_t d, cell, classes = logits.shape[2]
+    result = np.empty((logits.shape[0], logits.shape[1], classes))
+    cdef double[:, :, ::1] out = result
+    cdef Py_ssize_t[::1] place = np.empty(classes, np.intp)
+    cdef float[::1] part = np.empty(classes, np.float32)
+    cdef Tables tables
+    with nogil:
+        for d in range(logits.shape[0]):
+            tabulate(&tables, sd[d])
+            for cell in range(logits.shape[1]):
+                integrate(
+                    &tables, &logits[d, cell, 0], &out[d, cell, 0], &place[0], &part[0], classes
+                )
+    return result

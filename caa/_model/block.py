@@ -1,0 +1,107 @@
+"""A term, set up on a table of units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from caa import _limits
+from caa._messages import InputError
+from caa._model.precision import Precision
+from caa._terms.effects import HaulSize
+from caa._terms.formula import Call
+from caa._terms.parameters import Parameters
+from caa._terms.term import Term
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = NDArray[np.float64]
+Neighbours = Mapping[str, Sequence[str]] | None
+
+
+class Block:
+    """A term's design and precision. `name` is that of its effects among a fit's draws."""
+
+    def __init__(
+        self,
+        name: str,
+        call: Call,
+        prototype: Term,
+        parameters: Parameters,
+        units: pd.DataFrame,
+        neighbours: Neighbours,
+    ) -> None:
+        self.name, self.call, self.parameters = name, call, parameters
+        self._prototype, self._neighbours = prototype, neighbours
+        self.is_haul_size = isinstance(prototype, HaulSize)
+        self.term = self.set_up_on(units)
+        self.design = self.design_for(units)
+        with self.blamed():
+            self.precision = Precision(self.term, parameters)
+            self.precision.factor(parameters.values(parameters.near({}))[0])
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Make an error raised inside the block point at this term."""
+        try:
+            yield
+        except InputError as error:
+            raise self.call.error(error) from None
+
+    def _columns(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The term's own columns, as the kind of value that it wants."""
+        chosen = table[[] if self.is_haul_size else list(dict.fromkeys(self._prototype.columns))]
+        return chosen.astype(float if self._prototype.numeric else object)
+
+    def set_up_on(self, table: pd.DataFrame) -> Term:
+        """A new instance of the term, with the levels of this table."""
+        term = deepcopy(self._prototype)
+        term.neighbours = self._neighbours
+        with self.blamed():
+            term.setup(self._columns(table))
+            _limits.require(len(term.levels), _limits.LEVELS, "Levels", "Merge some.")
+            if len(set(term.levels)) != len(term.levels) or not len(term.levels):
+                raise InputError("It needs `levels`, each with a label of its own.")
+        return term
+
+    def design_for(self, table: pd.DataFrame, term: Term | None = None) -> sparse.csr_array:
+        term = term or self.term
+        with self.blamed():
+            design = sparse.csr_array(term.design(self._columns(table)), dtype=float, copy=True)
+            if design.shape != (len(table), len(term.levels)) or not np.isfinite(design.data).all():
+                raise InputError(
+                    f"Its design has the shape {design.shape}. It needs a finite number for each "
+                    f"of {len(table)} rows and {len(term.levels)} levels."
+                )
+        design.sum_duplicates()
+        design.eliminate_zeros()
+        return design
+
+    def directions(self, axis: Array) -> Array | None:
+        with self.blamed():
+            shapes = self.term.directions(axis)
+            if shapes is None:
+                return None
+            shapes = np.asarray(shapes, dtype=float)
+            if shapes.ndim != 2 or len(shapes) != len(axis) or not np.isfinite(shapes).all():
+                raise InputError("Its directions need one finite row for each point of the axis.")
+        return shapes
+
+    def values(self, draws: Mapping[str, Array], index: int) -> dict[str, float]:
+        """The term's parameters in one of a posterior's flat draws."""
+        return {name: float(draws[f"{self.name}.{name}"][index]) for name in self.parameters.given}
+
+    def level_labels(self, levels: Sequence[object] | None = None) -> list[str]:
+        def text(level: object) -> str:
+            if isinstance(level, tuple):
+                return ":".join(map(text, level))
+            return f"{level:.12g}" if isinstance(level, float) else str(level)
+
+        return [text(level) for level in (self.term.levels if levels is None else levels)]

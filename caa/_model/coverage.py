@@ -1,0 +1,127 @@
+"""How far the samples cover the landings, and what each term does where they do not."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from caa._data import Landings
+from caa._messages import listing, note, warn
+from caa._model.block import Array, Block
+from caa._model.layout import Layout
+from caa._model.observations import classify, distinct
+from caa._model.submodel import Submodel
+from caa._tables.faults import Faults
+from caa._terms.term import Term
+
+
+class Placed:
+    """A term at the cells of the landings.
+
+    `design` is None if the term is averaged over. Otherwise its columns are the term's levels, then
+    those of `wider` at `new`, which the fit has not seen; `old` are the others' places in `wider`.
+    """
+
+    def __init__(self, block: Block, submodel: Submodel, cells: pd.DataFrame, name: str) -> None:
+        self.block, term = block, block.term
+        self.design: sparse.csr_array | None = None
+        self.wider: Term = term
+        self.new = self.old = np.zeros(0, np.intp)
+        absent = [column for column in term.columns if column not in cells]
+        if absent and not (term.exchangeable and term.random):
+            raise block.call.error(
+                f"{name} has no column {absent[0]!r}, and this term cannot be averaged over. Add "
+                f"the column, or write iid({':'.join(term.columns)})."
+            )
+        if absent:
+            return
+        if term.columns:
+            columns = list(dict.fromkeys(term.columns))
+            wider = block.set_up_on(pd.concat([submodel.units[columns], cells[columns]]))
+            if not set(wider.levels) <= set(term.levels):
+                self.wider = wider
+        self.design = block.design_for(cells, self.wider)
+        if self.wider is not term:
+            position = {level: i for i, level in enumerate(self.wider.levels)}
+            if not set(term.levels) <= set(position):
+                raise block.call.error("With more rows this term loses levels. It must keep them.")
+            self.old = np.array([position[level] for level in term.levels])
+            self.new = np.setdiff1d(np.arange(len(position)), self.old)
+            self.design = self.design[:, np.r_[self.old, self.new]]
+        self._report_unsampled(self.design, submodel, cells["weight"].to_numpy(), name)
+
+    def _report_unsampled(
+        self, design: sparse.csr_array, submodel: Submodel, weight: Array, name: str
+    ) -> None:
+        block = self.block
+        seen = abs(block.design).T @ submodel.sampled > 0
+        unsampled = np.r_[~seen, np.ones(len(self.new), bool)]
+        rows = (abs(design) @ unsampled > 0) & (weight > 0)
+        if not rows.any():
+            return
+        labels = block.level_labels() + block.level_labels([self.wider.levels[i] for i in self.new])
+        levels = np.array(labels)[unsampled & (abs(design).T @ rows > 0)]
+        fish = "weighed" if submodel.plan.response == "weight" else "aged"
+        columns, share = ":".join(block.term.columns), weight[rows].sum() / weight.sum()
+        fact = f"No {fish} fish have {columns} {listing(levels)}: {_percent(share)} of the weight"
+        if block.term.unseen == "error":
+            raise block.call.error(
+                f"{fact} in {name}. A fixed effect cannot be predicted there. Write iid({columns}), "
+                "or merge the level with a sampled one."
+            )
+        note(f"{fact} in {name}. They are predicted, with the added uncertainty.")
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.001 else f"{100 * share:.1g}%"
+
+
+class Cells:
+    """The landings that the model can tell apart. `index` gives each landing's cell."""
+
+    def __init__(self, layout: Layout, landings: Landings) -> None:
+        table = landings.table
+        submodels = [layout.age, *layout.length, *layout.weight]
+        blocks = [(s, b) for s in submodels for b in s.blocks if not b.is_haul_size]
+        named = {column for _, block in blocks for column in block.term.columns}
+        columns = sorted((named & set(table) | {"year_fraction"}) - {"unit"})
+        first, self.index = distinct(*(pd.factorize(table[c], sort=True)[0] for c in columns))
+        self.table = table[columns].iloc[first].reset_index(drop=True)
+        self.table["weight"] = np.bincount(self.index, table["weight"].to_numpy())
+        self.placed: dict[Block, Placed] = {}
+        with Faults() as faults:
+            faulty = set()
+            for submodel, block in blocks:
+                # A term that several formulas share is faulted once.
+                if block.call.text not in faulty:
+                    with faults.catching():
+                        self.placed[block] = Placed(block, submodel, self.table, landings.name)
+                    if block not in self.placed:
+                        faulty.add(block.call.text)
+
+
+def report_thin_data(layout: Layout) -> None:
+    """Say what the samples cannot inform, and which fish are not used in full."""
+    dataset, stocks = layout.dataset, layout.specification.stocks
+    fish = dataset.samples.fish
+    unseen = np.setdiff1d(layout.ages, fish["age"].dropna())
+    if len(unseen):
+        warn(
+            f"No fish was read as age {', '.join(map(str, unseen))}, so the catch there rests on "
+            "the prior. Report it in a plus group, or narrow `ages`."
+        )
+    if layout.age.sampled.sum() < 3:
+        warn(
+            f"Only {layout.age.sampled.sum()} of the units have aged fish, so the variation between "
+            "units rests on the prior. Add samples before relying on the intervals."
+        )
+    if stocks is None:
+        return
+    stray = classify(fish, stocks)[0] < 0
+    labels = sorted(set(fish["type"][stray]) - {""})
+    if stray.any():
+        kinds = f"a blank {stocks.column}" + (f" or one of {listing(labels)}" if labels else "")
+        note(f"{fish['count'][stray].sum():,} fish have {kinds}. They count as unclassified.")
+    weighed = (dataset.weights or dataset.samples).fish.dropna(subset="weight")
+    left = weighed["count"][classify(weighed, stocks)[0] < 0].sum()
+    if left and layout.weight is not layout.size:
+        note(f"{left:,} weighed fish have no usable type, and stay out of the weight relations.")

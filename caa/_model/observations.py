@@ -1,0 +1,119 @@
+"""Sampled fish as the sampler sees them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from caa._messages import InputError
+from caa._model.stocks import Stocks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Fish summed by unit and regressor.
+
+    Unit u has the rows `start[u]` to `start[u + 1]`. Row r lies at node q of the regressor `x[i]`,
+    where ``point[r] = i * nodes + q``, and `sums[r]` has its number of fish and the sum and sum of
+    squares of their log responses.
+    """
+
+    start: Index
+    point: Index
+    x: Array
+    sums: Array
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Groups of identical fish, in order of unit, with a likelihood over true classes.
+
+    Read, unread, misread and misclassified fish differ only in their row of `likelihood`, which is
+    indexed [reading, stock, age]. A reading's `certainty` is 0 or 1 for an otolith of the certain or
+    uncertain type, and -1 without a type. `size` is log length, or NaN.
+    """
+
+    unit: Index
+    size: Array
+    count: NDArray[np.int64]
+    weight: Array
+    reading: Index
+    likelihood: Array
+    certainty: Index
+    aged: NDArray[np.bool_]
+
+
+def fish_weights(fish: pd.DataFrame) -> Array:
+    """Each fish's weight in the likelihood, which is 1 unless its unit was sampled in parts.
+
+    Weights follow the raising factors, and sum to the unit's effective sample size (Kish).
+    """
+    unit, count = fish["unit"].to_numpy(), fish["count"].to_numpy()
+    raising = fish["raising_factor"].to_numpy()
+    first, second = (np.bincount(unit, count * raising**power)[unit] for power in (1, 2))
+    return raising * first / second
+
+
+def distinct(*keys: NDArray[np.generic]) -> tuple[Index, Index]:
+    """One row for each combination of keys, in their order, and each row's combination."""
+    code = np.zeros(len(keys[0]), np.intp)
+    for key in keys:
+        values, inverse = np.unique(key, return_inverse=True)
+        _, first, code = np.unique(
+            code * len(values) + inverse, return_index=True, return_inverse=True
+        )
+    return first, code
+
+
+def sum_rows(unit: Index, x: Array, y: Array, weight: Array, units: int) -> Rows:
+    first, row = distinct(unit, x)
+    sums = np.column_stack([np.bincount(row, weight * y**p, len(first)) for p in range(3)])
+    points, point = np.unique(x[first], return_inverse=True)
+    return Rows(np.searchsorted(unit[first], np.arange(units + 1)), point, points, sums)
+
+
+def classify(fish: pd.DataFrame, stocks: Stocks | None) -> tuple[Index, Index]:
+    """Each fish's stock as read, and the certainty of its type; both -1 if it has none."""
+    if stocks is None:
+        return np.zeros(len(fish), np.intp), np.full(len(fish), -1, np.intp)
+    codes, labels = fish["type"].factorize()
+    found = np.array([stocks.types.get(label, (-1, -1)) for label in labels], np.intp)[codes]
+    return found[:, 0], found[:, 1]
+
+
+def group_fish(
+    fish: pd.DataFrame, size: Array, ages: NDArray[np.int64], stocks: Stocks | None, errors: Array
+) -> Groups:
+    age = np.nan_to_num(fish["age"].to_numpy() - ages[0], nan=-1).astype(np.intp)
+    stock, certainty = classify(fish, stocks)
+    example, reading = distinct(age, stock, certainty)
+    likelihood = np.ones((len(example), len(errors), len(ages)))
+    for row, i in zip(likelihood, example, strict=True):
+        if age[i] >= 0:
+            chances = errors[:, :, age[i]]
+            row *= chances.mean(axis=1) if certainty[i] < 0 else chances[:, certainty[i]]
+        if stocks and certainty[i] >= 0:
+            row *= stocks.classification()[certainty[i], stock[i], :, None]
+        if not row.any():
+            raise InputError(
+                f"Some fish were read as age {ages[age[i]]}, which the age-error matrix says never "
+                "happens. Give that row a chance above 0."
+            )
+    unit, weight = fish["unit"].to_numpy(np.intp), fish_weights(fish)
+    first, group = distinct(unit, reading, size, weight)
+    count = np.bincount(group, fish["count"].to_numpy()).astype(np.int64)
+    return Groups(
+        *(unit[first], size[first], count, weight[first], reading[first]),
+        likelihood=likelihood,
+        certainty=certainty[example],
+        aged=age[example] >= 0,
+    )

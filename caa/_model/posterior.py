@@ -1,0 +1,93 @@
+"""Draws of a model's parameters, and what their axes mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from caa._model.block import Array
+from caa._model.layout import Layout
+from caa._model.submodel import GaussianSubmodel
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One draw's `shape` as the model keeps it, and the named `axes` that users see."""
+
+    shape: tuple[int, ...]
+    axes: dict[str, Any]
+
+
+def class_axes(layout: Layout) -> dict[str, Any]:
+    return ({"stock": layout.stocks} if layout.stocks else {}) | {"age": layout.ages}
+
+
+def variables(layout: Layout) -> dict[str, Variable]:
+    """Every parameter of the model, by its name in a fit."""
+    scalar, found = Variable((), {}), {}
+    for submodel in layout.submodels:
+        for block in submodel.blocks:
+            levels = block.level_labels()
+            axes = {f"{block.name}.level": levels} if block in submodel.terms else {}
+            shape: tuple[int, ...] = (len(levels),)
+            if block in submodel.directed:
+                shape += (submodel.directed[block],)
+                axes[f"{block.name}.direction"] = list(range(shape[1]))
+            elif submodel is layout.age:
+                shape += (layout.age.classes,)
+                axes |= class_axes(layout)
+            found[block.name] = Variable(shape, axes)
+            found |= {f"{block.name}.{name}": scalar for name in block.parameters.free}
+        found |= {f"{submodel.name}.{name}": scalar for name in submodel.plan.noise.free}
+        if isinstance(submodel, GaussianSubmodel):
+            free = submodel.growth_parameters.free
+            found |= {f"{submodel.name}.growth.{name}": scalar for name in free}
+    if layout.stocks:
+        found["stocks.certain"] = Variable((len(layout.stocks),), {"stock": layout.stocks})
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """`draws` have the leading axes (chain, draw)."""
+
+    layout: Layout
+    draws: dict[str, Array]
+    seed: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        chains, draws = self.draws["age.constant"].shape[:2]
+        return chains, draws
+
+    @cached_property
+    def flat(self) -> dict[str, Array]:
+        """The draws with the chains end to end, and the fixed parameters too."""
+        count = self.shape[0] * self.shape[1]
+        found = {name: x.reshape(count, *x.shape[2:]) for name, x in self.draws.items()}
+        for submodel in self.layout.submodels:
+            groups = {block.name: block.parameters for block in submodel.blocks}
+            groups[submodel.name] = submodel.plan.noise
+            if isinstance(submodel, GaussianSubmodel):
+                groups[f"{submodel.name}.growth"] = submodel.growth_parameters
+            for prefix, parameters in groups.items():
+                found |= {f"{prefix}.{k}": np.full(count, x) for k, x in parameters.fixed.items()}
+        return found
+
+    def to_xarray(self) -> xr.Dataset:
+        import xarray as xr
+
+        coords = {"chain": np.arange(self.shape[0]), "draw": np.arange(self.shape[1])}
+        data = {}
+        for name, variable in variables(self.layout).items():
+            if name in self.draws:
+                coords |= variable.axes
+                shape = (*self.shape, *map(len, variable.axes.values()))
+                data[name] = (("chain", "draw", *variable.axes), self.draws[name].reshape(shape))
+        return xr.Dataset(data, coords)

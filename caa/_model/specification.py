@@ -1,0 +1,135 @@
+"""A model's settings, checked and completed."""
+
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
+from numbers import Integral, Real
+from typing import Any
+
+from caa import _limits
+from caa._data import Reading
+from caa._messages import InputError, suggest
+from caa._model import plan as plans
+from caa._model.defaults import PRIORS
+from caa._model.plan import Plan
+from caa._model.stocks import read_stocks
+from caa._terms import registry
+from caa._terms.formula import Formula
+
+LENGTH_ONLY = ("cut", "full")
+
+
+class Specification:
+    """The arguments of `caa.Model`. `plans` has one entry for each submodel, defaults included."""
+
+    def __init__(
+        self,
+        formulas: Sequence[str],
+        *,
+        ages: Sequence[int] | None = None,
+        neighbours: Any = None,
+        priors: str = "weak",
+        length_only: str | None = None,
+        age_error: Any = None,
+        stocks: Mapping[str, Any] | None = None,
+        delta_age: float = 0.0,
+        columns: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        self.priors = _choice("priors", priors, PRIORS)
+        self.ages = None if ages is None else check_ages(ages)
+        self.neighbours, self.age_error = neighbours, age_error
+        self.stocks = None if stocks is None else read_stocks(stocks)
+        self.reading = Reading(columns or {}, units or {})
+        if not (isinstance(delta_age, Real) and 0 <= float(delta_age) < 1):
+            raise InputError(f"delta_age is {delta_age!r}. Give 0, or a small share such as 0.005.")
+        self.delta_age = float(delta_age)
+        given = plans.read_formulas(formulas)
+        self.plans = self._complete(given)
+        self.length_only = _choice("length_only", length_only or "cut", LENGTH_ONLY)
+        self.haul_column = self._haul_column()
+
+    def _plan(self, formula: Formula) -> Plan:
+        return Plan(formula, PRIORS[self.priors][formula.response])
+
+    def _complete(self, given: dict[str, Formula]) -> dict[str, Plan]:
+        age = self._plan(given["age"])
+
+        def size(response: str, growth: str) -> Plan:
+            if response in given:
+                return self._plan(plans.with_growth(given[response], growth))
+            return self._plan(plans.derived_formula(response, growth, age.terms))
+
+        found = {"age": age}
+        weight = size("weight", "log(length)")
+        if "length" in given or (weight.growth and weight.growth.regressor == "length"):
+            found["length"] = size("length", plans.DEFAULT_GROWTH)
+        found["weight"] = weight
+        if "haulsize" in given:
+            found["haulsize"] = self._plan(given["haulsize"])
+        return found
+
+    def _haul_column(self) -> str | None:
+        terms = [term for plan in self.plans.values() for term in plan.terms if term.is_haul_size]
+        for term in terms[1:]:
+            if term.label != terms[0].label:
+                raise term.call.error(f"A model has one haul size. Write {terms[0].label}.")
+        own = self.plans.get("haulsize")
+        if own and not terms:
+            raise InputError(f"{own.text}\nNo other formula has haulsize(...). Add it to one.")
+        for term in own.terms if own else ():
+            if term.is_haul_size or term.is_directed:
+                raise term.call.error("The haul-size formula cannot have this term. Remove it.")
+        return terms[0].term.columns[0] if terms else None
+
+    def with_haul_size(self, landed: Collection[str] | None) -> "Specification":
+        """A copy whose haul-size submodel has the age terms that the `landed` columns name."""
+        if self.haul_column is None or "haulsize" in self.plans:
+            return self
+        terms = [
+            term
+            for term in self.plans["age"].terms
+            if landed is None or all(column in landed for column in term.term.columns)
+        ]
+        completed = copy(self)
+        formula = plans.derived_formula("haulsize", None, terms)
+        completed.plans = {**self.plans, "haulsize": self._plan(formula)}
+        return completed
+
+    @property
+    def formulas(self) -> list[str]:
+        return [plan.text for plan in self.plans.values()]
+
+    def describe(self, ages: Any = None) -> list[str]:
+        """The formulas and settings, as indented lines."""
+        ages = self.ages if ages is None else ages
+        settings = ["ages as read" if ages is None else f"ages {ages[0]} to {ages[-1]}"]
+        settings += [f"priors {self.priors!r}", f"length_only {self.length_only!r}"]
+        members = self.stocks.members if self.stocks else ()
+        if members:
+            settings.append(f"stocks {' and '.join(stock.name for stock in members)}")
+        if any(x is not None for x in (self.age_error, *(e for s in members for e in s.age_error))):
+            settings.append("age-reading error")
+        if self.delta_age:
+            settings.append(f"delta_age {self.delta_age:g}")
+        return [f"  {line}" for line in (*self.formulas, ", ".join(settings))]
+
+    def plugins(self) -> dict[str, str]:
+        """Where each term that is not built in comes from."""
+        calls = [term.call for plan in self.plans.values() for term in plan.terms]
+        calls += [plan.growth.call for plan in self.plans.values() if plan.growth]
+        sources = {call.name: registry.find(call.name).source for call in calls}
+        return {name: source for name, source in sources.items() if source != registry.BUILT_IN}
+
+
+def _choice(name: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} is {value!r}. {suggest(str(value), known)}")
+    return value
+
+
+def check_ages(ages: Any) -> tuple[int, int]:
+    pair = tuple(ages) if isinstance(ages, Collection) and len(ages) == 2 else ()
+    if not (pair and all(isinstance(x, Integral) for x in pair) and 0 <= pair[0] <= pair[1]):
+        raise InputError(f"ages is {ages!r}. Give the youngest and the oldest, such as (1, 20).")
+    _limits.require(int(pair[1] - pair[0] + 1), _limits.AGES, "Age groups", "Narrow `ages`.")
+    return int(pair[0]), int(pair[1])

@@ -1,0 +1,1 @@
+"""From draws of the parameters and a table of landings to draws of the catch."""

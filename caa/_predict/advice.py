@@ -1,0 +1,36 @@
+"""What poor convergence means for a catch, and what to do about it."""
+
+import math
+
+import pandas as pd
+
+from caa._diagnostics import ESS_WANTED, RHAT_LIMIT
+from caa._messages import note, warn
+
+MAIN_SHARE = 0.01
+
+
+def advise(table: pd.DataFrame, draws: int) -> None:
+    """Warn of poor mixing at the ages that matter, and note it at the others."""
+    if table["ess"].isna().all():
+        warn("The chains are too short to judge convergence. Raise `draws`.")
+        return
+    total = table["number"].sum() / (2 if "stock" in table else 1)
+    poor = table[(table["rhat"] > RHAT_LIMIT) | (table["ess"] < ESS_WANTED)]
+    main = poor["number"] >= MAIN_SHARE * total
+    for rows, matters in (poor[main], True), (poor[~main], False):
+        if rows.empty:
+            continue
+        ess, rhat = rows["ess"].min(), rows["rhat"].max()
+        factor = max(2, math.ceil(1.5 * ESS_WANTED / ess))
+        text = (
+            f"Catch at age {', '.join(map(str, sorted(set(rows['age']))))}: effective sample size "
+            f"down to {ess:.0f} and R-hat up to {rhat:.3f}, where {ESS_WANTED} and {RHAT_LIMIT} "
+            f"are wanted. Run longer chains (draws = {factor * draws})"
+        )
+        if not matters:
+            note(f"{text}, or put these rare ages in a plus group.")
+        elif rhat > 1.1:
+            warn(f"{text} and a longer warmup: the chains disagree, so do not use this result.")
+        else:
+            warn(f"{text} before relying on the intervals.")

@@ -1,0 +1,267 @@
+"""The catch at age of one table of landings."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from caa import _storage
+from caa._diagnostics import convergence
+from caa._messages import InputError, suggest
+from caa._model.block import Array
+from caa._model.posterior import class_axes
+from caa._model.stocks import TOTAL
+from caa._predict.totals import Prediction, Totals
+from caa._settings import check_interval
+from caa._tables.cells import column_key
+from caa._tables.order import natural_key
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+By = str | Sequence[str] | None
+_UNITS = {"number": "fish", "mean_length": "cm", "mean_weight": "kg"}
+_TAKEN = (*_UNITS, "age", "length", "sd", "cv", "lower", "upper", "ess", "rhat", "chain", "draw")
+
+
+def by_columns(by: By, landings: pd.DataFrame, stocks: bool) -> dict[str, str]:
+    """The landings' column for each name in `by`."""
+    known = {column_key(name): name for name in landings if name != "weight"}
+    found = {}
+    for name in [by] if isinstance(by, str) else by or []:
+        if column_key(str(name)) not in known:
+            raise InputError(
+                f"by: the landings have no column {name!r}. {suggest(str(name), known.values())}"
+            )
+        if name in _TAKEN or (stocks and name == "stock"):
+            raise InputError(f"by: {name!r} is a column of the results too. Rename it.")
+        found[name] = known[column_key(name)]
+    return found
+
+
+def check_plus_group(plus_group: int | None, ages: NDArray[np.int64]) -> int:
+    """The position of the last age group."""
+    if plus_group is None:
+        return len(ages) - 1
+    if not (isinstance(plus_group, Integral) and ages[0] <= plus_group <= ages[-1]):
+        raise InputError(f"plus_group is {plus_group!r}. Give an age from {ages[0]} to {ages[-1]}.")
+    return int(plus_group - ages[0])
+
+
+class Catch:
+    """Draws of the catch at age, from `Fit.predict`.
+
+    Its methods share these arguments.
+
+    by : str or list of str, optional
+        Columns of the landings to break the catch down by.
+    plus_group : int, optional
+        The age at which all older fish are summed, draw by draw.
+    interval : float
+        The probability of the central interval from `lower` to `upper`.
+
+    Attributes
+    ----------
+    notes : list of str
+        What was assumed, and the warnings given, in the fit and the prediction.
+    """
+
+    __module__ = "caa"
+
+    def __init__(
+        self, prediction: Prediction, notes: list[str], totals: Totals | None = None
+    ) -> None:
+        self._prediction, self._layout, self.notes = prediction, prediction.layout, notes
+        self._known: dict[tuple[str, ...], Totals] = {} if totals is None else {(): totals}
+
+    @property
+    def landings(self) -> pd.DataFrame:
+        """The landings as they were read, with `weight` in kg."""
+        return self._prediction.landings.table.copy()
+
+    @property
+    def length_step(self) -> float:
+        """The width of the length classes in cm."""
+        self._require_lengths()
+        return self._prediction.length_classes()[1]
+
+    def _require_lengths(self) -> None:
+        if not self._layout.length:
+            raise InputError("This model has no length formula. Add one to get catch at length.")
+
+    def _groups(self, by: By) -> tuple[pd.DataFrame, NDArray[np.intp]]:
+        """The labels of each group, and the group of each landing."""
+        table = self._prediction.landings.table
+        columns = by_columns(by, table, bool(self._layout.stocks))
+        if not columns:
+            return pd.DataFrame(index=range(1)), np.zeros(len(table), np.intp)
+        codes, keys = pd.MultiIndex.from_frame(table[list(columns.values())]).factorize()
+        order = sorted(range(len(keys)), key=lambda i: natural_key(keys[i]))
+        return pd.DataFrame([keys[i] for i in order], columns=list(columns)), np.argsort(order)[
+            codes
+        ]
+
+    def _fold(self, x: Any, plus_group: int | None, total: bool) -> Any:
+        """From (draw, group, class, ...) to (chain, draw, group, stock, age, ...)."""
+        ages, last = self._layout.ages, check_plus_group(plus_group, self._layout.ages)
+        x = x.reshape(*self._prediction.posterior.shape, x.shape[1], -1, len(ages), *x.shape[3:])
+        if last < len(ages) - 1:
+            x = np.add.reduceat(x, np.arange(last + 1), axis=4)
+        if total and self._layout.stocks:
+            x = np.concatenate([x, x.sum(axis=3, keepdims=True)], axis=3)
+        return x
+
+    def _at_age(self, by: By, plus_group: int | None, total: bool) -> dict[str, Array]:
+        check_plus_group(plus_group, self._layout.ages)
+        labels, group = self._groups(by)
+        key = tuple(labels)
+        if key not in self._known:
+            # The whole catch and the latest breakdown are kept.
+            self._known = {k: totals for k, totals in self._known.items() if not k}
+            self._known[key] = self._prediction.at_age(group)
+        totals = self._known[key]
+        number, length, weight = (
+            self._fold(x, plus_group, total) for x in (totals.number, totals.length, totals.weight)
+        )
+        found = number * totals.scale[:, None, None], length / number, weight / number
+        return dict(zip(_UNITS, found, strict=True))
+
+    def _table(self, by: By, axes: dict[str, Any], number: Array, interval: float) -> pd.DataFrame:
+        """A row for each group, stock and point of `axes`, with the summary of `number`."""
+        table = self._groups(by)[0]
+        stocks = {"stock": [*self._layout.stocks, TOTAL]} if self._layout.stocks else {}
+        for name, values in (stocks | axes).items():
+            table = table.merge(pd.DataFrame({name: values}), how="cross")
+        flat, tail = number.reshape(-1, len(table)), (1 - interval) / 2
+        summary = np.empty((4, len(table)))
+        for first in range(0, len(table), 256):
+            # Sorting contiguous rows is many times faster than selecting within columns.
+            x = np.sort(np.ascontiguousarray(flat[:, first : first + 256].T), axis=1).astype(float)
+            limits = [
+                np.quantile(x[:, _around(p, len(flat))], p * (len(flat) - 1) % 1, axis=1)
+                for p in (tail, 1 - tail)
+            ]
+            summary[:, first : first + 256] = x.mean(axis=1), x.std(axis=1), *limits
+        table[["number", "sd", "lower", "upper"]] = summary.T
+        return table
+
+    def at_age(
+        self, by: By = None, plus_group: int | None = None, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """Numbers, mean length (cm) and mean weight (kg) at age.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns; `stock`, if there are several, with rows for each and for "total";
+            then `age, number, sd, cv, lower, upper, mean_length, mean_weight, ess, rhat`. Estimates
+            are posterior means, and `ess` and `rhat` are those of `number`.
+        """
+        interval = check_interval(interval)
+        draws = self._at_age(by, plus_group, total=True)
+        number = draws["number"]
+        table = self._table(by, {"age": self._layout.ages[: number.shape[4]]}, number, interval)
+        cv = (table["sd"] / table["number"]).where(table["number"] > 0, 0.0)
+        table.insert(len(table.columns) - 2, "cv", cv)
+        for name in "mean_length", "mean_weight":
+            table[name] = draws[name].mean(axis=(0, 1)).ravel()
+        table["ess"], table["rhat"] = (x.ravel() for x in convergence(number))
+        return table
+
+    def at_length(
+        self, by: By = None, plus_group: int | None = None, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """Numbers at age and length.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns and `stock` as in `at_age`, then `age, length, number, sd, lower,
+            upper`. `length` is the centre of a class in cm; the end classes are open.
+        """
+        interval = check_interval(interval)
+        number = self._at_length(by, plus_group, total=True)
+        axes = {"age": self._layout.ages[: number.shape[4]]}
+        axes["length"] = self._prediction.length_classes()[0]  # type: ignore[assignment]
+        return self._table(by, axes, number, interval)
+
+    def _at_length(self, by: By, plus_group: int | None, total: bool) -> Any:
+        self._require_lengths()
+        check_plus_group(plus_group, self._layout.ages)
+        return self._fold(self._prediction.at_length(self._groups(by)[1]), plus_group, total)
+
+    def draws(
+        self, by: By = None, plus_group: int | None = None, *, lengths: bool = False
+    ) -> xr.Dataset:
+        """The draws of `number`, `mean_length` and `mean_weight`.
+
+        They lie over (chain, draw, age), with `group` before age if there is a `by`, and `stock` if
+        there are several. `lengths` adds `number_at_length`, with a last dimension `length`.
+        """
+        import xarray as xr
+
+        found = self._at_age(by, plus_group, total=False)
+        chains, draws, _, _, ages = found["number"].shape
+        coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        coords |= class_axes(self._layout) | {"age": self._layout.ages[:ages]}
+        dims = ("chain", "draw", "group", "stock", "age")
+        data: dict[str, Any] = {
+            name: (dims, x, {"units": _UNITS[name]}) for name, x in found.items()
+        }
+        if lengths:
+            data["number_at_length"] = (*dims, "length"), self._at_length(by, plus_group, False)
+            coords["length"] = self._prediction.length_classes()[0]
+        labels = self._groups(by)[0]
+        single = ["group"] * labels.columns.empty + ["stock"] * (not self._layout.stocks)
+        coords |= {str(name): ("group", labels[name].to_numpy()) for name in labels}
+        return xr.Dataset(data).squeeze(single).assign_coords(coords)
+
+    def plot(self, by: By = None, plus_group: int | None = None, interval: float = 0.9) -> Figure:
+        """Numbers at age with their intervals, as a Matplotlib figure."""
+        from caa._predict.plots import plot_at_age
+
+        table = self.at_age(by, plus_group, interval)
+        return plot_at_age(table, list(self._groups(by)[0]), interval, plus_group is not None)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file that `caa.load` and ArviZ open."""
+        prediction = self._prediction
+        averaged = [block.name for block, term in prediction.model.effects.items() if term.averaged]
+        _storage.save_catch(
+            path, prediction.posterior, self.notes, self.draws(), prediction.landings, averaged
+        )
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return self.at_age()
+
+    def _heading(self) -> str:
+        weight = self._prediction.landings.table["weight"].sum()
+        return f"Catch at age from {weight / 1000:,.0f} tonnes landed, with 90% intervals"
+
+    def _formats(self) -> dict[str, Any]:
+        formats = dict.fromkeys(["number", "sd", "lower", "upper", "ess"], "{:,.0f}")
+        formats |= {"cv": "{:.2f}", "mean_length": "{:.1f}", "mean_weight": "{:.3f}"}
+        return {name: text.format for name, text in (formats | {"rhat": "{:.3f}"}).items()}
+
+    def __repr__(self) -> str:
+        return (
+            f"{self._heading()}\n{self._summary.to_string(index=False, formatters=self._formats())}"
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._heading()}</p>{self._summary.to_html(index=False, formatters=self._formats())}"
+
+
+def _around(probability: float, count: int) -> list[int]:
+    """The two sorted draws between which a quantile lies."""
+    below = int(probability * (count - 1))
+    return [below, min(below + 1, count - 1)]

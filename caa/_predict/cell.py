@@ -1,0 +1,188 @@
+"""What an average fish from each cell is like, for a batch of draws."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from caa._kernels.softmax import mean_softmax
+from caa._model.block import Array
+from caa._model.coverage import Cells
+from caa._model.layout import Layout
+from caa._model.submodel import GaussianSubmodel, Submodel, exact_age
+from caa._predict.effects import Draws, LandedEffects
+from caa._predict.quadrature import normal_rule
+
+
+@dataclass(frozen=True)
+class Fish:
+    """Arrays that broadcast to (draw, cell, class, node), for hauls of one size.
+
+    `share` sums to 1 over classes, nodes and haul sizes. Log length is normal with this `mean` and
+    `variance`; without a length submodel both are NaN.
+    """
+
+    share: Array
+    mean: Array
+    variance: Array
+    weight: Array
+
+
+@dataclass(frozen=True)
+class _Coefficients:
+    """A Gaussian submodel at the cells: `values[draw, cell, feature]`, and what is averaged over."""
+
+    values: Array
+    variances: Array
+    haul_slope: Array | float
+
+
+class CellModel:
+    """The model at the cells of one table of landings."""
+
+    def __init__(self, layout: Layout, cells: Cells) -> None:
+        self.layout, self.size = layout, len(cells.table)
+        self.effects = {block: LandedEffects(placed) for block, placed in cells.placed.items()}
+        times, self.time = np.unique(cells.table["year_fraction"], return_inverse=True)
+        self.exact_ages = exact_age(layout.ages, times[:, None])
+        self._sizes_vary = any(s.plan.haul_size for s in (*layout.length, *layout.weight))
+
+    def fish(self, draws: Draws, rng: np.random.Generator) -> Iterator[Fish]:
+        layout = self.layout
+        hauls = list(self._shares(draws, rng))
+        if not self._sizes_vary and len(hauls) > 1:
+            hauls = [(hauls[0][0], np.sum([share for _, share in hauls], axis=0))]
+        lengths = [self._coefficients(s, draws, rng) for s in layout.length]
+        weights = [self._coefficients(s, draws, rng) for s in layout.weight]
+        nodes = (layout.length or layout.weight)[0].node_weights
+        for residual, share in hauls:
+            stocks = []
+            for s, (submodel, weight) in enumerate(zip(layout.weight, weights, strict=True)):
+                mean = variance = np.full((1, 1, len(layout.ages), 1), np.nan)
+                if lengths:
+                    mean, variance = self._given_age(layout.length[s], lengths[s], draws, residual)
+                if submodel.regressor == "length":
+                    grams = _given_length(submodel, weight, residual, mean, variance)
+                else:
+                    log_mean, log_variance = self._given_age(submodel, weight, draws, residual)
+                    grams = np.exp(log_mean + 0.5 * log_variance)
+                stocks.append((mean, variance, grams))
+            share = share[..., None] if len(nodes) == 1 else share[..., None] * nodes
+            yield Fish(share, *(self._join(parts) for parts in zip(*stocks, strict=True)))
+
+    def _join(self, stocks: tuple[Array, ...]) -> Array:
+        if len(stocks) == 1:
+            return stocks[0]
+        shape = np.broadcast_shapes((1, 1, len(self.layout.ages), 1), *(x.shape for x in stocks))
+        return np.concatenate([np.broadcast_to(x, shape) for x in stocks], axis=2)
+
+    def _haul_slope(self, submodel: Submodel, draws: Draws) -> Array | float:
+        return next((draws[b.name][:, :1] for b in submodel.terms if b.is_haul_size), 0.0)
+
+    def _shares(self, draws: Draws, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        """For each node of haul size: its residual, and its part of the proportions at age."""
+        age = self.layout.age
+        variance = draws["age.unit.sd"] ** 2
+        logits = np.zeros((len(variance), self.size, age.classes))
+        spread = []
+        for block in (block for block in age.blocks if not block.is_haul_size):
+            effects, directions = self.effects[block], age.directions.get(block)
+            if not effects.averaged:
+                found = effects.at_cells(draws, rng)
+                logits += found if directions is None else found @ directions
+            elif directions is None:
+                variance = variance + effects.variance(draws)
+            else:
+                spread.append((effects.variance(draws), directions))
+        axes = _principal_axes(spread, len(variance), age.classes)
+        nodes, weights = normal_rule(axes.shape[1])
+        haul_sd = draws["haulsize.unit.sd"] if self.layout.haul else np.zeros(len(variance))
+        sd, delta = np.sqrt(variance), self.layout.specification.delta_age
+        for z, haul_weight in zip(*normal_rule(int(bool(self.layout.haul))), strict=True):
+            # Weighting hauls by their size moves the mean of the residual to its variance.
+            residual = haul_sd * (haul_sd + z.sum())
+            shift = residual[:, None, None] * self._haul_slope(age, draws)
+            share = sum(
+                weight * mean_softmax(logits + (shift + (node @ axes)[:, None]), sd)
+                for node, weight in zip(nodes, weights, strict=True)
+            )
+            if delta:
+                share = np.maximum(share * (1 + delta * age.classes) - delta, 1e-6 * share)
+                share /= share.sum(axis=-1, keepdims=True)
+            # The floor keeps the mean sizes of an absent age finite.
+            yield residual, haul_weight * share + 1e-100
+
+    def _coefficients(
+        self, submodel: GaussianSubmodel, draws: Draws, rng: np.random.Generator
+    ) -> _Coefficients:
+        noise = draws[f"{submodel.name}.unit.sd"] ** 2 + draws[f"{submodel.name}.fish.sd"] ** 2
+        values = np.zeros((len(noise), self.size, submodel.width))
+        variances = np.zeros((len(noise), 1, submodel.width))
+        variances[:, 0, 0] = noise
+        for block in (block for block in submodel.blocks if not block.is_haul_size):
+            effects, features = self.effects[block], submodel.features[block]
+            span = slice(features[0], features[-1] + 1)
+            if effects.averaged:
+                variances[..., span] += effects.variance(draws)[:, None, None]
+            else:
+                values[..., span] += effects.at_cells(draws, rng).reshape(*values.shape[:2], -1)
+        return _Coefficients(values, variances, self._haul_slope(submodel, draws))
+
+    def _given_age(
+        self, submodel: GaussianSubmodel, coefficients: _Coefficients, draws: Draws, residual: Array
+    ) -> tuple[Array, Array]:
+        """The mean and variance of the log response, by (draw, cell, age, node)."""
+        names, prefix = submodel.growth_parameters.given, f"{submodel.name}.growth"
+        indices = range(len(residual) if len(submodel.growth_parameters) else 1)
+        each = ({name: float(draws[f"{prefix}.{name}"][i]) for name in names} for i in indices)
+        g = np.array([submodel.finite_curve(self.exact_ages, x) for x in each])[:, self.time]
+        values, variances = (
+            x[..., None, None] for x in (coefficients.values, coefficients.variances)
+        )
+        intercept = coefficients.values[..., 0] + coefficients.haul_slope * residual[:, None]
+        mean = (g * values[:, :, 1] if submodel.slope else g) + intercept[..., None, None]
+        variance = variances[:, :, 0]
+        for block in submodel.directed:
+            shapes = submodel.shapes(block, np.log(self.exact_ages))[self.time]
+            for i, feature in enumerate(submodel.features[block]):
+                mean += values[:, :, feature] * shapes[..., i, None]
+                variance = variance + variances[:, :, feature] * shapes[..., i, None] ** 2
+        return mean, variance
+
+
+def _given_length(
+    submodel: GaussianSubmodel,
+    coefficients: _Coefficients,
+    residual: Array,
+    mean: Array,
+    variance: Array,
+) -> Array:
+    """The mean weight of fish whose log length is normal."""
+    values, variances = (x[..., None, None] for x in (coefficients.values, coefficients.variances))
+    intercept = coefficients.values[..., 0] + coefficients.haul_slope * residual[:, None]
+    slope = values[:, :1, 1]
+    log_weight = slope * mean
+    log_weight += intercept[..., None, None] + 0.5 * (slope**2 * variance + variances[:, :, 0])
+    if not submodel.directed:
+        return np.exp(log_weight, out=log_weight)
+    total = np.zeros(log_weight.shape)
+    for z, weight in zip(*normal_rule(1), strict=True):
+        # The power of length has been taken into the normal, which it shifts.
+        log_length, exponent = mean + slope * variance + np.sqrt(variance) * z, log_weight
+        for block in submodel.directed:
+            shapes = np.moveaxis(submodel.shapes(block, log_length), -1, 0)
+            for x, j in zip(shapes, submodel.features[block], strict=True):
+                exponent = exponent + x * (values[:, :, j] + 0.5 * x * variances[:, :, j])
+        total += weight * np.exp(exponent)
+    return total
+
+
+def _principal_axes(spread: list[tuple[Array, Array]], draws: int, classes: int) -> Array:
+    """Rows whose standard normal multiples sum to the averaged directed terms, for each draw."""
+    if not spread:
+        return np.zeros((draws, 0, classes))
+    _, sizes, span = np.linalg.svd(np.vstack([rows for _, rows in spread]), full_matrices=False)
+    span = span[sizes > 1e-9 * sizes.max(initial=0)]
+    covariance = sum(v[:, None, None] * (span @ rows.T @ rows @ span.T) for v, rows in spread)
+    variances, vectors = np.linalg.eigh(covariance)
+    return np.sqrt(np.maximum(variances, 0))[..., None] * (np.swapaxes(vectors, 1, 2) @ span)

@@ -1,0 +1,78 @@
+"""A term's effects at the cells of the landings."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+
+from caa._cholesky import analyse
+from caa._messages import InputError
+from caa._model.block import Array
+from caa._model.coverage import Placed
+from caa._model.precision import Entries
+
+Draws = Mapping[str, Array]
+
+
+def times(matrix: sparse.csr_array, x: Array) -> Array:
+    """``matrix @ x[d]`` for each draw d."""
+    if matrix.shape[0] == 1 and x.ndim == 3:
+        return matrix.toarray() @ x
+    product = matrix @ np.moveaxis(x, 1, 0).reshape(x.shape[1], -1)
+    return np.moveaxis(product.reshape(-1, len(x), *x.shape[2:]), 0, 1)
+
+
+class LandedEffects:
+    """Gives a placed term's effect on each cell, or its variance if it is averaged over."""
+
+    def __init__(self, placed: Placed) -> None:
+        self.placed, self.block = placed, placed.block
+        self.averaged = placed.design is None
+        self._varies = bool(set(self.block.parameters.free) - {"sd"})
+        if self.averaged or len(placed.new):
+            with self.block.blamed():
+                self._entries = Entries(placed.wider, self.block.parameters)
+
+    def variance(self, draws: Draws) -> Array:
+        """The variance of a level that is drawn anew."""
+        sd = draws[f"{self.block.name}.sd"]
+        diagonal = self._entries.rows == self._entries.columns
+        indices = range(len(sd) if self._varies else 1)
+        precisions = [self._entries(self.block.values(draws, i))[diagonal] for i in indices]
+        return sd**2 * np.mean(1 / np.array(precisions), axis=1)
+
+    def at_cells(self, draws: Draws, rng: np.random.Generator) -> Array:
+        """Of shape (draw, cell) or (draw, cell, class or direction)."""
+        assert self.placed.design is not None
+        effects = draws[self.block.name]
+        if len(self.placed.new):
+            old = effects.reshape(*effects.shape[:2], -1).astype(float)
+            new = self._draw_new(draws, old, rng).reshape(len(old), -1, *effects.shape[2:])
+            effects = np.concatenate([effects, new], axis=1)
+        return times(self.placed.design, effects)
+
+    def _draw_new(self, draws: Draws, old: Array, rng: np.random.Generator) -> Array:
+        """The unseen levels given the others, from the precision over both."""
+        placed, entries = self.placed, self._entries
+        count, size = len(old), len(placed.new)
+        if self.block.term.unseen == "error":
+            # Only landings of weight 0 get this far.
+            return np.zeros((count, size, old.shape[2]))
+        place = np.argsort(np.r_[placed.new, placed.old])
+        rows, columns = place[entries.rows], place[entries.columns]
+        inner, border = (rows < size) & (columns <= rows), (rows < size) & (columns >= size)
+        cholesky = analyse(rows[inner], columns[inner], size)
+        sd = draws[f"{self.block.name}.sd"]
+        new = rng.standard_normal((count, size, old.shape[2])) * sd[:, None, None]
+        for batch in (slice(i, i + 1) for i in range(count)) if self._varies else [slice(0, count)]:
+            with self.block.blamed():
+                values = entries(self.block.values(draws, batch.start))
+                if math.isnan(cholesky.factor(values[inner])):
+                    raise InputError("Its precision is not definite for the levels without data.")
+            where = rows[border], columns[border] - size
+            link = sparse.csr_array((values[border], where), (size, old.shape[1]))
+            z, given = (np.moveaxis(x[batch], 1, 0).reshape(x.shape[1], -1) for x in (new, old))
+            drawn = cholesky.perturb(z) - cholesky.solve(link @ given)
+            new[batch] = np.moveaxis(drawn.reshape(size, -1, old.shape[2]), 0, 1)
+        return new

@@ -1,0 +1,88 @@
+"""The joint move for a growth function's parameters, which are strongly correlated."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from caa._sampler.chain import Array, Chain
+from caa._sampler.metropolis import Stride, Target, Walker
+from caa._terms.parameters import Parameters
+
+_FREEDOM = 5
+
+
+class GrowthWalker(Walker):
+    """Random-walk and independence steps, shaped by an ellipse that warm-up learns."""
+
+    def __init__(self, chain: Chain, name: str, parameters: Parameters) -> None:
+        super().__init__(chain, name, parameters)
+        size = len(parameters)
+        self.centre = chain.array(f"{name}.centre", np.zeros(size))
+        self.covariance = chain.array(f"{name}.covariance", np.eye(size))
+        self.stride = Stride(chain, f"{name}.stride", 2.3)
+
+    def _at(self, point: Array, target: Target) -> float:
+        self.point[:] = point
+        self.refresh()
+        return target() + self.log_prior if self.log_prior > -math.inf else -math.inf
+
+    def disperse(self, target: Target) -> None:
+        """Find the mode and its curvature, and start from a wide draw around it."""
+        from scipy.optimize import minimize
+
+        def cost(point: Array) -> float:
+            return min(np.nan_to_num(-self._at(point, target), nan=math.inf), 1e100)
+
+        size, step = len(self.point), 0.01
+        simplex = self.point + np.vstack([np.zeros(size), 0.3 * np.eye(size)])
+        options: Mapping = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.1}
+        mode = minimize(cost, self.point.copy(), method="Nelder-Mead", options=options).x
+        axes = step * np.eye(size)
+        differences = [
+            [
+                cost(mode + a + b) - cost(mode + a - b) - cost(mode - a + b) + cost(mode - a - b)
+                for b in axes
+            ]
+            for a in axes
+        ]
+        curvature, vectors = np.linalg.eigh(np.array(differences) / (4 * step**2))
+        root = vectors / np.sqrt(np.clip(np.abs(curvature), 1.0, 1e8))
+        self.centre[:], self.covariance[:] = mode, root @ root.T
+        start = mode + 2 * root @ self.chain.rng.standard_normal(size)
+        self._at(start if cost(start) < cost(mode) + 50 * size else mode, target)
+
+    def walk(self, target: Target, current: float) -> float:
+        size, rng = len(self.point), self.chain.rng
+        if not size:
+            return current
+        root = np.linalg.cholesky(self.covariance)
+        inverse = np.linalg.inv(root)
+
+        def attempt(point: Array, correction: float) -> bool:
+            nonlocal current
+            old = self.point.copy(), self.values, self.log_prior
+            proposed = self._at(point, target)
+            if proposed - current - old[2] + correction > -rng.standard_exponential():
+                current = proposed - self.log_prior
+                return True
+            self.point[:], self.values, self.log_prior = old
+            return False
+
+        def log_proposal(point: Array) -> float:
+            z = inverse @ (point - self.centre)
+            return -0.5 * (_FREEDOM + size) * math.log1p(z @ z / _FREEDOM)
+
+        for _ in range(size):
+            z = rng.standard_normal(size)
+            step = self.stride.draw() / math.sqrt(z @ z) * (root @ z)
+            self.stride.learn(attempt(self.point + step, 0.0))
+        for _ in range((size + 1) // 2):
+            z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+            point = self.centre + root @ z
+            attempt(point, log_proposal(self.point) - log_proposal(point))
+        if self.chain.adapting:
+            share, away = 1 / (20 + 0.4 * self.chain.sweep), self.point - self.centre
+            self.centre += share * away
+            self.covariance += share * (np.outer(away, away) - self.covariance)
+        return current

@@ -1,0 +1,125 @@
+"""All the steps together."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caa._model.layout import Layout
+from caa._model.submodel import exact_age
+from caa._sampler.chain import Array, Chain, Snapshot
+from caa._sampler.haul_size import HaulSize
+from caa._sampler.proportions import Proportions
+from caa._sampler.regression import Regression
+from caa._sampler.true_ages import TrueAges
+from caa._seeds import stream
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """With `split_start`, the first fifth of the warm-up sees the aged fish only."""
+
+    warmup: int
+    thin: int
+    split_start: bool
+
+    def kept(self, sweeps: int) -> int:
+        """How many draws the first `sweeps` sweeps give."""
+        return max(sweeps - self.warmup, 0) // self.thin
+
+
+class Sampler:
+    """Runs any chain of one model for a while, from a snapshot to a snapshot."""
+
+    def __init__(self, layout: Layout, schedule: Schedule) -> None:
+        self.layout, self.schedule = layout, schedule
+        self.chain = chain = Chain(schedule.warmup)
+        self.true_ages = TrueAges(chain, layout)
+        self.proportions = Proportions(chain, layout.age, self.true_ages.counts)
+        cut = layout.specification.length_only == "cut"
+        self.sizes = [
+            Regression(chain, submodel, rows, submodel.sampled | (not cut))
+            for submodel, rows in zip(layout.size, self.true_ages.rows, strict=False)
+        ]
+        fixed = {
+            submodel: Regression(chain, submodel, rows, submodel.sampled)
+            for submodel, rows in layout.rows.items()
+        }
+        self.regressions = [*self.sizes, *fixed.values()]
+        self.parts: list[Proportions | Regression] = [self.proportions, *self.regressions]
+        self.haul_size = None
+        self.steps: list[Proportions | Regression | HaulSize] = [*self.parts]
+        if layout.haul:
+            self.steps.remove(fixed[layout.haul])
+            self.haul_size = HaulSize(chain, layout, fixed[layout.haul], self.parts)
+            self.steps.insert(0, self.haul_size)
+        self._blank = chain.snapshot()
+        self._aged_sweeps = 1 + schedule.warmup // 5 * schedule.split_start
+
+    def start(self, seed: int, number: int) -> Snapshot:
+        """A dispersed start for the chain of this number."""
+        self.chain.restore(self._blank)
+        self.chain.rng.bit_generator.state = stream(seed, 0, number).bit_generator.state
+        self.proportions.start(self.true_ages.totals())
+        for regression in self.regressions:
+            regression.refresh()
+            regression.start(*self._aged_sizes(regression))
+        return self.chain.snapshot()
+
+    def _aged_sizes(self, regression: Regression) -> tuple[Array, Array]:
+        """The read ages and the sizes from which a growth function takes its start."""
+        dataset, response = self.layout.dataset, regression.submodel.plan.response
+        if regression.submodel.regressor != "age":
+            return np.zeros(0), np.zeros(0)
+        table = (response == "weight" and dataset.weights) or dataset.samples
+        fish = table.fish.dropna(subset=["age", response])
+        time = table.units["year_fraction"].to_numpy()[fish["unit"].to_numpy()]
+        return exact_age(fish["age"].to_numpy(), time), fish[response].to_numpy()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.chain.restore(snapshot)
+        for part in self.parts:
+            part.refresh()
+        if self.haul_size:
+            self.haul_size.refresh()
+
+    def draw_true_ages(self) -> None:
+        ages, sweep = self.true_ages, self.chain.sweep
+        if len(ages.latent):
+            # Until the size submodels have had a step, they say nothing.
+            sds = np.full(len(ages.means), 1e6)
+            for s, regression in enumerate(self.sizes):
+                regression.write_means(ages.means[s].reshape(-1))
+                if sweep:
+                    sds[s] = regression.noise.values["fish.sd"]
+                regression.forget()
+            ages.draw(self.proportions.logits, sds, aged_only=sweep < self._aged_sweeps)
+        ages.draw_certainty()
+
+    def sweep(self) -> None:
+        self.draw_true_ages()
+        for step in self.steps:
+            step.step()
+        self.chain.sweep += 1
+
+    def record(self) -> dict[str, Any]:
+        found = self.true_ages.record()
+        for part in self.parts:
+            found |= part.record()
+        return found
+
+    def advance(self, snapshot: Snapshot, until: int) -> tuple[Snapshot, dict[str, Array]]:
+        """Sweep until the chain has made `until` sweeps; return it and the draws that are kept."""
+        self.restore(snapshot)
+        first = self.schedule.kept(snapshot.sweep)
+        count, kept = self.schedule.kept(until) - first, 0
+        draws = {name: np.empty((count, *np.shape(x))) for name, x in self.record().items()}
+        while self.chain.sweep < until:
+            self.sweep()
+            if self.schedule.kept(self.chain.sweep) > first + kept:
+                for name, value in self.record().items():
+                    draws[name][kept] = value
+                kept += 1
+        for part in self.parts:
+            part.expand(draws)
+        return self.chain.snapshot(), draws

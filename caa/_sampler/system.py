@@ -1,0 +1,134 @@
+"""Effects that are drawn as one Gaussian block."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from caa._cholesky import Cholesky, analyse
+from caa._kernels.design import Design
+from caa._model.block import Block
+from caa._model.precision import runs
+from caa._sampler.chain import Array, Chain
+from caa._sampler.metropolis import Walker
+
+
+class Effects(Walker):
+    """A block's parameters in a chain, and the precision that they give."""
+
+    def __init__(self, chain: Chain, block: Block) -> None:
+        super().__init__(chain, block.name, block.parameters)
+        self.block, self.rank = block, block.precision.rank
+        self.design = sparse.csr_array(block.design @ block.precision.basis)
+        self._own = [key for key in block.parameters.free if key != "sd"]
+        # Two entries: the current value, and the one proposed.
+        self._structure = lru_cache(2)(self._factor)
+
+    def _factor(self, own: tuple[float, ...]) -> tuple[Array, float]:
+        with self.block.blamed():
+            return self.block.precision.factor(self.values)[:2]
+
+    def structure(self) -> tuple[Array, float]:
+        """The precision at sd = 1, and its log determinant."""
+        return self._structure(tuple(self.values[key] for key in self._own))
+
+
+@dataclass(slots=True)
+class Part:
+    """A block's effects as coefficients of one feature, their design multiplied by `scale`."""
+
+    effects: Effects
+    feature: int = 0
+    scale: float = 1.0
+
+
+class System:
+    """The conditional of b in ``y = X b + noise``, with precision prior + XᵀWX."""
+
+    def __init__(self, parts: Sequence[Part], features: int = 1) -> None:
+        self.parts = parts
+        ends = np.cumsum([0, *(part.effects.rank for part in parts)])
+        self.spans = [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+        self.size, self.units = int(ends[-1]), parts[0].effects.design.shape[0]
+        pieces = [
+            sparse.kron(p.effects.design * p.scale, sparse.eye_array(features, 1, k=-p.feature))
+            for p in parts
+        ]
+        matrix = sparse.csr_array(sparse.hstack(pieces))
+        matrix.eliminate_zeros()
+        start, columns = matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp)
+
+        unit, place = runs(np.diff(start[::features]))
+        i, j = runs(place + 1)
+        pairs = columns[i], columns[start[unit[i] * features] + j]
+        data = np.maximum(*pairs) * self.size + np.minimum(*pairs)
+        priors = [
+            (p.effects.block.precision.rows + span.start) * self.size
+            + (p.effects.block.precision.columns + span.start)
+            for p, span in zip(parts, self.spans, strict=True)
+        ]
+        keys, targets = np.unique(np.concatenate([data, *priors]), return_inverse=True)
+        self._slots = [np.searchsorted(keys, prior) for prior in priors]
+        self.rows, self.columns = np.divmod(keys, self.size)
+        self.design = Design(
+            start, columns, matrix.data, targets[: len(data)], features, self.size, len(keys)
+        )
+        self._values = matrix.data
+        self._haul_size = [
+            np.flatnonzero(columns == span.start)
+            for part, span in zip(parts, self.spans, strict=True)
+            if part.effects.block.is_haul_size
+        ]
+        self.prior = np.zeros(len(keys))
+        self.prior_slots = np.concatenate(self._slots)
+        self._written: list[object] = [None] * len(parts)
+        self._log_determinants = [0.0] * len(parts)
+        self._cholesky = analyse(self.rows, self.columns, self.size)
+
+    def set_haul_size(self, residuals: Array) -> None:
+        for entries in self._haul_size:
+            self._values[entries] = residuals
+
+    def update_prior(self) -> float:
+        """Bring `prior` up to date with the parameters; return its log determinant."""
+        for i, part in enumerate(self.parts):
+            effects = part.effects
+            if effects.values is not self._written[i]:
+                self._written[i], sd = effects.values, effects.values["sd"]
+                structure, log_determinant = effects.structure()
+                self.prior[self._slots[i]] = structure * sd**-2
+                self._log_determinants[i] = log_determinant - 2 * effects.rank * math.log(sd)
+        return sum(self._log_determinants)
+
+    def condition(self, gram: Array, products: Array, variance: float, copies: int = 1) -> float:
+        """Condition on XᵀWX and XᵀWy at a noise variance; return the log marginal likelihood.
+
+        It leaves out what does not involve b. y's columns span `copies` independent responses.
+        """
+        before = self.update_prior()
+        values = gram * (1 / variance)
+        values += self.prior
+        after = self._cholesky.factor(values)
+        if math.isnan(after):
+            return -math.inf
+        self._solution, self._variance = self._cholesky.solve(products), variance
+        fit = np.vdot(products, self._solution) / variance**2
+        return 0.5 * (copies * (before - after) + float(fit))
+
+    def draw(self, z: Array) -> Array:
+        """A draw of b after `condition`, from standard normal z."""
+        effects = self._cholesky.perturb(z)
+        effects += self._solution * (1 / self._variance)
+        return effects
+
+    @cached_property
+    def _prior_cholesky(self) -> Cholesky:
+        return analyse(self.rows[self.prior_slots], self.columns[self.prior_slots], self.size)
+
+    def draw_prior(self, z: Array) -> Array:
+        self.update_prior()
+        self._prior_cholesky.factor(self.prior[self.prior_slots])
+        return self._prior_cholesky.perturb(z)

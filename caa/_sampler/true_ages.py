@@ -1,0 +1,113 @@
+"""The true classes of the fish, and the sums that the submodels need of them."""
+
+from typing import Any
+
+import numpy as np
+
+from caa._kernels.unread import Groups
+from caa._model.layout import Layout
+from caa._model.observations import Rows
+from caa._model.submodel import exact_age
+from caa._sampler.chain import Array, Chain
+
+# A log likelihood that rules a class out, and still allows arithmetic.
+_NEVER = -1e30
+
+
+class TrueAges:
+    """Keeps `counts` by unit and class, and the size submodels' `rows`, one for each stock.
+
+    Fish whose class is known are summed once; the others are drawn in every sweep.
+    """
+
+    def __init__(self, chain: Chain, layout: Layout) -> None:
+        self.chain, self.layout, self.groups = chain, layout, layout.groups
+        groups, units = layout.groups, len(layout.age.units)
+        readings, stocks, ages = groups.likelihood.shape
+        weights = layout.size[0].node_weights if layout.size else np.ones(1)
+        self._nodes, width = len(weights), ages * len(weights)
+
+        self.counts = np.zeros((units, stocks * ages))
+        self.sums = np.zeros((stocks, units, width, 3))
+        self.tally = np.zeros((readings, stocks))
+        self.means = np.zeros((stocks, units, width))
+        times, time = np.unique(layout.age.units["year_fraction"], return_inverse=True)
+        x = exact_age(layout.ages, times[:, None]).ravel()
+        point = (time[:, None] * width + np.arange(width)).ravel()
+        start = np.arange(units + 1) * width
+        self.rows = [Rows(start, point, x, sums.reshape(-1, 3)) for sums in self.sums]
+
+        likelihood = groups.likelihood.reshape(readings, -1)
+        self._likelihood = np.log(likelihood, where=likelihood > 0, out=likelihood * 0 + _NEVER)
+        self._readings = np.repeat(self._likelihood, self._nodes, axis=1)
+        known = ((likelihood > 0).sum(axis=1) == 1)[groups.reading] & (self._nodes == 1)
+        self._sum_known(known, likelihood.argmax(axis=1)[groups.reading[known]])
+        self._known = self.counts.copy(), self.sums.copy(), self.tally.copy()
+
+        self.latent = latent = np.flatnonzero(~known)
+        self._count = groups.count[latent]
+        self._draw = Groups(
+            np.searchsorted(groups.unit[latent], np.arange(units + 1)),
+            *(groups.size[latent], self._count, groups.weight[latent], groups.reading[latent]),
+            *(stocks, ages, np.log(weights)),
+        ).draw
+        self._aged_only: bool | None = None
+        # The share of each stock's otoliths that are of the certain type.
+        self.certain = chain.array("certain", np.full(len(layout.stocks), 0.5))
+
+        fish = np.bincount(groups.unit, groups.count * groups.weight, units)
+        unread = np.bincount(groups.unit, ~groups.aged[groups.reading], units) > 0
+        delta = layout.specification.delta_age * ~unread[:, None]
+        self._padding = (delta * fish[:, None], 1 + delta * stocks * ages) if delta.any() else None
+        self._pad()
+
+    def _sum_known(self, known: Any, classes: Any) -> None:
+        groups = self.groups
+        unit, size, n = (
+            groups.unit[known],
+            groups.size[known],
+            (groups.count * groups.weight)[known],
+        )
+        stock, age = np.divmod(classes, len(self.layout.ages))
+        np.add.at(self.counts, (unit, classes), n)
+        np.add.at(self.tally, (groups.reading[known], stock), n)
+        powers = np.where(np.isnan(size), 0, n)[:, None] * np.nan_to_num(size)[:, None] ** [0, 1, 2]
+        np.add.at(self.sums, (stock, unit, age), powers)
+
+    def _pad(self) -> None:
+        """Add delta_age to each class's share in the fully read units."""
+        if self._padding:
+            self.counts += self._padding[0]
+            self.counts /= self._padding[1]
+
+    def totals(self) -> Array:
+        """Roughly how many aged fish each class has."""
+        groups = self.groups
+        fish = np.bincount(groups.reading, groups.count, len(groups.aged)) * groups.aged
+        likelihood = groups.likelihood.reshape(len(fish), -1)
+        return fish @ (likelihood / likelihood.sum(axis=1, keepdims=True))
+
+    def draw(self, logits: Array, sds: Array, *, aged_only: bool) -> None:
+        """Draw the unknown classes, given `means` and the fish's standard deviations by stock."""
+        groups = self.groups
+        if aged_only != self._aged_only:
+            self._aged_only = aged_only
+            waiting = aged_only & ~groups.aged[groups.reading[self.latent]]
+            self._count[:] = np.where(waiting, 0, groups.count[self.latent])
+        for array, known in zip((self.counts, self.sums, self.tally), self._known, strict=True):
+            array[:] = known
+        if len(self.certain):
+            chances = np.log([self.certain, 1 - self.certain, np.ones(len(self.certain))])
+            by_class = np.repeat(chances[groups.certainty], len(self.layout.ages), axis=1)
+            self._readings = np.repeat(self._likelihood + by_class, self._nodes, axis=1)
+        outputs = self.counts, self.sums, self.tally
+        self._draw(logits, self.means, sds, self._readings, *outputs, self.chain.rng)
+        self._pad()
+
+    def draw_certainty(self) -> None:
+        if len(self.certain):
+            certain, uncertain = (self.tally[self.groups.certainty == c].sum(0) for c in (0, 1))
+            self.certain[:] = self.chain.rng.beta(1 + certain, 1 + uncertain)
+
+    def record(self) -> dict[str, Any]:
+        return {"stocks.certain": self.certain} if len(self.certain) else {}

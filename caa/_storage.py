@@ -1,0 +1,229 @@
+"""Fits and catches as NetCDF files, without pickle. docs/files.md gives the format."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Collection
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from caa._data import Landings, Samples
+from caa._files import replacing
+from caa._messages import InputError, recording
+from caa._model.dataset import Dataset
+from caa._model.layout import Layout
+from caa._model.posterior import Posterior, variables
+from caa._model.specification import Specification
+from caa._sampler.chain import Snapshot
+from caa._sampler.sweep import Schedule
+from caa._terms import registry
+from caa._version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    posterior: Posterior
+    notes: list[str]
+    schedule: Schedule
+    ends: list[Snapshot]
+
+
+@dataclass(frozen=True)
+class StoredCatch:
+    posterior: Posterior
+    notes: list[str]
+    catch: xr.Dataset
+    landings: Landings
+
+
+def save_fit(path: PathLike, fit: StoredFit) -> None:
+    import xarray as xr
+
+    arrays = [np.concatenate([x.ravel() for x in end.arrays.values()]) for end in fit.ends]
+    index = {
+        "schedule": asdict(fit.schedule),
+        "sweep": fit.ends[0].sweep,
+        "shapes": {name: x.shape for name, x in fit.ends[0].arrays.items()},
+        "random": [end.random for end in fit.ends],
+    }
+    state = xr.Dataset({"state": (("chain", "value"), arrays)}, attrs={"index": json.dumps(index)})
+    groups = {"posterior": fit.posterior.to_xarray(), "sampler": state}
+    _write(path, "fit", fit.posterior, fit.notes, groups)
+
+
+def save_catch(
+    path: PathLike,
+    posterior: Posterior,
+    notes: list[str],
+    catch: xr.Dataset,
+    landings: Landings,
+    unused: Collection[str],
+) -> None:
+    """The parameters go along, less the `unused` effects, so that any breakdown can be made later."""
+    kept = {name: x for name, x in posterior.draws.items() if name not in unused}
+    groups = {
+        "posterior": catch,
+        "parameters": Posterior(posterior.layout, kept, posterior.seed).to_xarray(),
+        "landings": _from_table(landings.table, landings.name),
+    }
+    _write(path, "catch", posterior, notes, groups)
+
+
+def _write(
+    path: PathLike, kind: str, posterior: Posterior, notes: list[str], groups: dict[str, xr.Dataset]
+) -> None:
+    import xarray as xr
+
+    specification, dataset = posterior.layout.specification, posterior.layout.dataset
+    model = {
+        "formulas": specification.formulas,
+        "ages": [int(dataset.ages[0]), int(dataset.ages[-1])],
+        "neighbours": dataset.neighbours,
+        "priors": specification.priors,
+        "length_only": specification.length_only,
+        "stocks": specification.stocks and specification.stocks.settings(),
+        "delta_age": specification.delta_age,
+        "columns": dict(specification.reading.columns),
+        "units": dict(specification.reading.units),
+    }
+    attrs = {
+        "kind": f"caa {kind}",
+        "format_version": FORMAT_VERSION,
+        "caa_version": __version__,
+        "seed": posterior.seed,
+        "model": json.dumps(model),
+        "plugins": json.dumps(specification.plugins()),
+        "notes": json.dumps(notes),
+    }
+    dims = ("true_stock", "certainty", "read_age", "true_age")
+    groups = {"/": xr.Dataset(attrs=attrs), **groups}
+    groups["age_error"] = xr.Dataset({"chance": (dims, dataset.age_error)})
+    for name, table in {"samples": dataset.samples, "weights": dataset.weights}.items():
+        if table:
+            groups[f"{name}_units"] = _from_table(table.units, table.name)
+            groups[f"{name}_fish"] = _from_table(table.fish, table.name)
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+
+
+def _from_table(table: pd.DataFrame, name: str) -> xr.Dataset:
+    """Labels are stored as codes, and names in an attribute, since they may hold any character."""
+    import xarray as xr
+
+    columns, data = [], {}
+    for i, column in enumerate(table):
+        values, labels = table[column].to_numpy(), None
+        if values.dtype == object:
+            values, found = pd.factorize(values)
+            labels = list(found)
+        columns.append({"name": column, "labels": labels})
+        data[f"column{i}"] = ("row", values)
+    return xr.Dataset(data, attrs={"name": name, "columns": json.dumps(columns)})
+
+
+def _to_table(group: xr.Dataset) -> pd.DataFrame:
+    table = {}
+    for i, column in enumerate(json.loads(group.attrs["columns"])):
+        values = group[f"column{i}"].to_numpy()
+        if column["labels"] is not None:
+            values = np.array(column["labels"], dtype=object)[values]
+        table[column["name"]] = pd.Series(values, dtype=values.dtype)
+    return pd.DataFrame(table)
+
+
+def read(path: PathLike) -> StoredFit | StoredCatch:
+    import xarray as xr
+
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}. Give the path of a saved fit or catch.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            attrs = dict(tree.attrs)
+            _check_header(path, attrs)
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        with recording(mute=True):
+            return _restore(path, attrs, groups)
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{path} is cut short, damaged, or no file of caa's ({type(error).__name__}: {error}). "
+            "Copy it again, or run the analysis again."
+        ) from error
+
+
+def _check_header(path: PathLike, attrs: dict[Any, Any]) -> None:
+    if attrs.get("kind") not in ("caa fit", "caa catch"):
+        raise InputError(f"{path} is no fit or catch. Give a file that caa saved.")
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {attrs['format_version']}, from caa {attrs['caa_version']}. "
+            f"This is caa {__version__}, which reads up to {FORMAT_VERSION}. Upgrade caa."
+        )
+    known = {entry.name for entry in registry.entries()}
+    for name, source in json.loads(attrs["plugins"]).items():
+        if name not in known:
+            remedy = (
+                "Install it" if source.startswith("the package") else "Run its definition first"
+            )
+            raise InputError(f"{path} uses {name}(...), which comes from {source}. {remedy}.")
+
+
+def _restore(
+    path: PathLike, attrs: dict[Any, Any], groups: dict[str, xr.Dataset]
+) -> StoredFit | StoredCatch:
+    layout = _layout(json.loads(attrs["model"]), groups)
+    is_fit, draws = attrs["kind"] == "caa fit", {}
+    saved = groups["posterior" if is_fit else "parameters"]
+    for name, variable in variables(layout).items():
+        if is_fit or name in saved:
+            if any(list(saved[axis].to_numpy()) != list(x) for axis, x in variable.axes.items()):
+                raise InputError(
+                    f"{path}: the term {name} now has other levels than when it was fitted. Install "
+                    "the version of its plugin that made the file."
+                )
+            draws[name] = saved[name].to_numpy().reshape(*saved[name].shape[:2], *variable.shape)
+    posterior, notes = Posterior(layout, draws, int(attrs["seed"])), json.loads(attrs["notes"])
+    if not is_fit:
+        landings = Landings(_to_table(groups["landings"]), groups["landings"].attrs["name"])
+        return StoredCatch(posterior, notes, groups["posterior"], landings)
+    index = json.loads(groups["sampler"].attrs["index"])
+    cuts = np.cumsum([np.prod(shape, dtype=int) for shape in index["shapes"].values()])
+    ends = []
+    for state, random in zip(groups["sampler"]["state"].to_numpy(), index["random"], strict=True):
+        parts = zip(index["shapes"].items(), np.split(state, cuts[:-1]), strict=True)
+        arrays = {name: x.reshape(shape) for (name, shape), x in parts}
+        ends.append(Snapshot(arrays, random, index["sweep"]))
+    return StoredFit(posterior, notes, Schedule(**index["schedule"]), ends)
+
+
+def _layout(model: dict[str, Any], groups: dict[str, xr.Dataset]) -> Layout:
+    ages = np.arange(model["ages"][0], model["ages"][1] + 1)
+    errors = groups["age_error"]["chance"].to_numpy()
+    if not (errors == np.eye(len(ages))).all():
+        frames = [[pd.DataFrame(x, index=ages, columns=ages) for x in stock] for stock in errors]
+        if model["stocks"]:
+            names = (name for name in model["stocks"] if name != "column")
+            for name, pair in zip(names, frames, strict=True):
+                model["stocks"][name]["age_error"] = pair
+        else:
+            model["age_error"] = frames[0][0]
+
+    def table(name: str) -> Samples:
+        units, fish = groups[f"{name}_units"], groups[f"{name}_fish"]
+        return Samples(_to_table(units), _to_table(fish), units.attrs["name"])
+
+    weights = table("weights") if "weights_fish" in groups else None
+    dataset = Dataset(table("samples"), weights, ages, model["neighbours"], errors)
+    return Layout(Specification(**model), dataset)
