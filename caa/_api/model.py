@@ -1,6 +1,6 @@
 """The model as users write it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ from caa._api.fit import Fit, whole_number
 from caa._data import Landings
 from caa._messages import InputError, recording
 from caa._model.coverage import Cells, report_thin_data
-from caa._model.dataset import read_dataset, read_landed
+from caa._model.dataset import Dataset, read_dataset, read_landed
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
 from caa._model.specification import Specification
@@ -29,21 +29,37 @@ class Prepared:
     notes: list[str]
 
 
-def prepare(model: "Model", samples: Source, weights: Source | None, landings: Any) -> Prepared:
-    """Read the tables and set the model up. One error holds as many faults as can be found."""
-    specification, dataset, landed = model._specification, None, None
-    with recording() as notes:
-        with Faults() as faults:
+def prepare(
+    model: "Model",
+    samples: Source,
+    weights: Source | None,
+    landings: Any,
+    check: Callable[[Dataset | None, Landings | None], None] | None = None,
+) -> Prepared:
+    """Read the tables and set the model up. One error holds as many faults as can be found.
+
+    `check` looks for further faults in whichever of the tables could be read.
+    """
+    specification, dataset, landed, layout = model._specification, None, None, None
+    with Faults() as faults:
+        with recording() as notes:
             with faults.catching():
                 dataset = read_dataset(specification, samples, weights)
             if landings is not None:
-                landed = read_landed(specification, dataset, landings)
-        assert dataset
-        layout = Layout(specification.with_haul_size(landed and set(landed.table)), dataset)
-        report_thin_data(layout)
-    if landed:
-        with recording(mute=True):
-            Cells(layout, landed)
+                with faults.catching():
+                    landed = read_landed(specification, dataset, landings)
+            if dataset:
+                with faults.catching():
+                    completed = specification.with_haul_size(landed and set(landed.table))
+                    layout = Layout(completed, dataset)
+                    report_thin_data(layout)
+        if layout and landed:
+            # What the samples leave uncovered is said with the prediction, to which it belongs.
+            with faults.catching(), recording(mute=True):
+                Cells(layout, landed)
+        if check:
+            check(dataset, landed)
+    assert layout
     return Prepared(layout, landed, notes)
 
 

@@ -243,22 +243,27 @@ class Catch:
     def _summary(self) -> pd.DataFrame:
         return self.at_age()
 
-    def _heading(self) -> str:
-        weight = self._prediction.landings.table["weight"].sum()
-        return f"Catch at age from {weight / 1000:,.0f} tonnes landed, with 90% intervals"
+    def _heading(self, interval: float = 0.9) -> str:
+        tonnes = self._prediction.landings.table["weight"].sum() / 1000
+        landed = f"{tonnes:,.0f}" if tonnes >= 100 else f"{tonnes:.3g}"
+        return f"Catch at age from {landed} tonnes landed, with {100 * interval:g}% intervals"
 
     def _formats(self) -> dict[str, Any]:
         formats = dict.fromkeys(["number", "sd", "lower", "upper", "ess"], "{:,.0f}")
         formats |= {"cv": "{:.2f}", "mean_length": "{:.1f}", "mean_weight": "{:.3f}"}
         return {name: text.format for name, text in (formats | {"rhat": "{:.3f}"}).items()}
 
+    def _text(self, plus_group: int | None = None, interval: float = 0.9) -> str:
+        table = self.at_age(None, plus_group, interval)
+        rows = table.to_string(index=False, formatters=self._formats())
+        return f"{self._heading(interval)}\n{rows}"
+
     def __repr__(self) -> str:
-        return (
-            f"{self._heading()}\n{self._summary.to_string(index=False, formatters=self._formats())}"
-        )
+        return self._text()
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._heading()}</p>{self._summary.to_html(index=False, formatters=self._formats())}"
+        table = self._summary.to_html(index=False, formatters=self._formats())
+        return f"<p>{self._heading()}</p>{table}"
 
 
 def _around(probability: float, count: int) -> list[int]:

@@ -1,0 +1,39 @@
+"""An analysis.toml, read and checked as far as it can be without sampling."""
+
+import numpy as np
+
+from caa._api.model import Model, Prepared, prepare
+from caa._data import Landings
+from caa._exports import check_exports
+from caa._model.coverage import Cells
+from caa._model.dataset import Dataset
+from caa._predict.catch import by_columns, check_plus_group
+from caa._settings import Analysis
+from caa._tables.faults import Faults
+
+
+def prepare_analysis(analysis: Analysis) -> Prepared:
+    """Read the tables, and check them against the model and the outputs that are asked for."""
+    model, output = Model(*analysis.formulas, **analysis.model), analysis.output
+    specification = model._specification
+
+    def check(dataset: Dataset | None, landings: Landings | None) -> None:
+        with Faults() as faults:
+            if ages := specification.ages or (dataset and dataset.ages[[0, -1]].tolist()):
+                with faults.catching():
+                    check_plus_group(output.plus_group, np.arange(ages[0], ages[1] + 1))
+            if landings:
+                with faults.catching():
+                    by_columns(output.by, landings.table, bool(specification.stocks))
+                lengths = "length" in specification.plans
+                check_exports(
+                    output.formats, output.year, landings.table, output.intercatch, lengths=lengths
+                )
+
+    return prepare(model, analysis.samples, analysis.weights, analysis.landings, check)
+
+
+def report_coverage(prepared: Prepared) -> None:
+    """Note the landed levels that have no samples."""
+    assert prepared.landings
+    Cells(prepared.layout, prepared.landings)
