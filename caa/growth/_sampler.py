@@ -49,7 +49,7 @@ class Mixture:
 
     @cached_property
     def _inverses(self) -> Array:
-        return np.linalg.inv(self.factors).swapaxes(1, 2)
+        return np.linalg.inv(self.factors).astype(float).swapaxes(1, 2)
 
     @cached_property
     def _heights(self) -> Array:
