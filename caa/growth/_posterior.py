@@ -44,7 +44,9 @@ class Posterior:
             raise InputError(f"The curve has a parameter {taken[0]!r}, as the fit does. Rename it.")
         self.names = [*linear, *parameters.given, "sigma"]
         self.size = len(parameters) + len(linear) + 1
-        self.ages, self._age_of = np.unique(fish.age, return_inverse=True)
+        self.ages, self._age_of, self._rows = np.unique(
+            fish.age, return_inverse=True, return_counts=True
+        )
         growth.setup(float(self.ages[0]), float(self.ages[-1]))
 
         # Additive errors are in percent of the mean length, so that no result depends on the unit.
@@ -204,12 +206,15 @@ class Posterior:
         constant = self._constant - self.total * math.log(sigma)
         if self.growth.weights is None:
             return constant - self._squares(centres) / (2 * sigma**2)
-        # Nodes go first, so that NumPy's loops run along the fish.
-        squares = np.take(np.ascontiguousarray(centres.T), self._age_of, axis=1)
-        squares -= self._y
-        squares *= squares
-        least = squares.min(axis=0)
-        squares -= least
-        squares *= -0.5 / sigma**2
-        mixture = self.growth.weights @ np.exp(squares, out=squares)
-        return constant + self.fish.count @ (np.log(mixture) - least / (2 * sigma**2))
+        # Nodes go first, so that NumPy's loops run along the fish, which are in order of age.
+        scale = 1 / (math.sqrt(2) * sigma)
+        exponent = np.repeat(scale * centres.T, self._rows, axis=1)
+        exponent -= scale * self._y
+        np.negative(np.square(exponent, out=exponent), out=exponent)
+        # A fish far from every node would underflow, so only then is the largest term taken out.
+        if exponent[len(exponent) // 2].min() < -600:
+            largest = exponent.max(axis=0)
+            exponent -= largest
+            constant += self.fish.count @ largest
+        mixture = self.growth.weights @ np.exp(exponent, out=exponent)
+        return constant + self.fish.count @ np.log(mixture)

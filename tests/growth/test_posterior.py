@@ -77,3 +77,15 @@ def test_the_likelihood_integrates_over_spawning_time(error):
     curve = linf * (1 - np.exp(-k * (age - s - t0)))
     law = stats.norm(curve, sigma) if error == "normal" else stats.lognorm(sigma, scale=curve)
     assert found == pytest.approx(count @ np.log((chance * law.pdf(length)).mean(0)), abs=1e-5)
+
+
+def test_a_fish_far_from_every_node_keeps_its_likelihood():
+    fish = Fish(np.array([1.5, 3.5, 6.5]), np.array([20.0, 5000, 70]), np.ones(3))
+    growth, parameters = make_growth("von_bertalanffy(age, spawning=(0.312, 5.473))")
+    point = np.array([*parameters.point({"k": 0.3, "t0": -0.2}), 0.0, -4.0])
+    _, found, (linf, k, t0, sigma) = Posterior(growth, parameters, fish, "lognormal").evaluate(
+        point
+    )
+    law = stats.lognorm(sigma, scale=linf * np.exp(growth.g(fish.age, k=k, t0=t0)))
+    terms = special.logsumexp(law.logpdf(fish.length[:, None]), b=growth.weights, axis=1)
+    assert found == pytest.approx(terms.sum())
