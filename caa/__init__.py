@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from caa._api.fit import Fit, load
     from caa._api.model import Model
     from caa._predict.catch import Catch
+    from caa._simulation.simulate import Simulation, simulate
     from caa._terms.growth import Growth
     from caa._terms.registry import register
     from caa._terms.term import Term
@@ -21,10 +22,12 @@ __all__ = [
     "Growth",
     "InputError",
     "Model",
+    "Simulation",
     "Term",
     "__version__",
     "load",
     "register",
+    "simulate",
 ]
 
 # Imported on first use, so that the command line starts at once.
@@ -33,9 +36,11 @@ _HOMES = {
     "Fit": "_api.fit",
     "Growth": "_terms.growth",
     "Model": "_api.model",
+    "Simulation": "_simulation.simulate",
     "Term": "_terms.term",
     "load": "_api.fit",
     "register": "_terms.registry",
+    "simulate": "_simulation.simulate",
 }
 _MODULES = ("growth", "priors", "study", "survey", "testing")
 

@@ -1,0 +1,1 @@
+"""Samples and their true catch, drawn from the model that a fit assumes."""
