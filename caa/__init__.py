@@ -9,6 +9,7 @@ from caa._version import __version__
 if TYPE_CHECKING:
     from caa._api.fit import Fit, load
     from caa._api.model import Model
+    from caa._comparison.compare import compare
     from caa._predict.catch import Catch
     from caa._simulation.simulate import Simulation, simulate
     from caa._terms.growth import Growth
@@ -25,6 +26,7 @@ __all__ = [
     "Simulation",
     "Term",
     "__version__",
+    "compare",
     "load",
     "register",
     "simulate",
@@ -38,6 +40,7 @@ _HOMES = {
     "Model": "_api.model",
     "Simulation": "_simulation.simulate",
     "Term": "_terms.term",
+    "compare": "_comparison.compare",
     "load": "_api.fit",
     "register": "_terms.registry",
     "simulate": "_simulation.simulate",

@@ -1,7 +1,8 @@
 """The names that formulas can use: built in, registered by decorator, or found by entry point."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -74,6 +75,16 @@ def register(name: str) -> Callable[[Kind], Kind]:
         return kind
 
     return decorate
+
+
+@contextmanager
+def lending(name: str, kind: type[Term] | type[Growth]) -> Iterator[None]:
+    """Let formulas name a class for the length of a block."""
+    register(name)(kind)
+    try:
+        yield
+    finally:
+        del _registered[name]
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Growth functions compared by how well they predict units that they were not fitted to."""
