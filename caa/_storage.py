@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -45,6 +45,7 @@ class StoredCatch:
     notes: list[str]
     catch: xr.Dataset
     landings: Landings
+    averaged: dict[str, Any]
 
 
 def save_fit(path: PathLike, fit: StoredFit) -> None:
@@ -68,13 +69,21 @@ def save_catch(
     notes: list[str],
     catch: xr.Dataset,
     landings: Landings,
-    unused: Collection[str],
+    averaged: Mapping[str, Any],
 ) -> None:
-    """The parameters go along, less the `unused` effects, so that any breakdown can be made later."""
-    kept = {name: x for name, x in posterior.draws.items() if name not in unused}
+    """The parameters go along, so that any breakdown can be made later.
+
+    Effects that prediction averages over are many, and only checks need them: `averaged` has a few
+    draws of each.
+    """
+    import xarray as xr
+
+    kept = {name: x for name, x in posterior.draws.items() if name not in averaged}
+    few = {k: ([f"{k}.axis{i}" for i in range(x.ndim)], x) for k, x in averaged.items()}
     groups = {
         "posterior": catch,
         "parameters": Posterior(posterior.layout, kept, posterior.seed).to_xarray(),
+        "averaged": xr.Dataset(few),
         "landings": _from_table(landings.table, landings.name),
     }
     _write(path, "catch", posterior, notes, groups)
@@ -197,7 +206,8 @@ def _restore(
     posterior, notes = Posterior(layout, draws, int(attrs["seed"])), json.loads(attrs["notes"])
     if not is_fit:
         landings = Landings(_to_table(groups["landings"]), groups["landings"].attrs["name"])
-        return StoredCatch(posterior, notes, groups["posterior"], landings)
+        averaged = {str(name): x.to_numpy() for name, x in groups["averaged"].items()}
+        return StoredCatch(posterior, notes, groups["posterior"], landings, averaged)
     index = json.loads(groups["sampler"].attrs["index"])
     cuts = np.cumsum([np.prod(shape, dtype=int) for shape in index["shapes"].values()])
     ends = []

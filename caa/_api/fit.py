@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from html import escape
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -12,17 +14,16 @@ import numpy as np
 import pandas as pd
 
 from caa import _storage
+from caa._checks.lengths import Residuals
+from caa._checks.parameters import summarise
 from caa._data import Landings
-from caa._diagnostics import convergence
 from caa._messages import InputError, recording
 from caa._model.dataset import read_landed
-from caa._model.posterior import variables
 from caa._parallel import available_cores
 from caa._predict.advice import advise
 from caa._predict.catch import Catch
 from caa._predict.totals import Prediction, Totals
 from caa._sampler.run import check_size, run_chains
-from caa._settings import check_interval
 from caa._storage import StoredFit
 from caa._tables.reader import Source
 
@@ -71,17 +72,38 @@ class Fit:
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """The parameters that are single numbers: `mean, sd, lower, upper, ess, rhat`."""
-        tail = (1 - check_interval(interval)) / 2
-        names = [name for name, variable in variables(self._layout).items() if not variable.axes]
-        shape = self._posterior.shape
-        draws = np.stack([self._posterior.draws[name].reshape(shape) for name in names], axis=-1)
-        flat = draws.reshape(-1, len(names))
-        values = [flat.mean(0), flat.std(0), *np.quantile(flat, [tail, 1 - tail], axis=0)]
-        return pd.DataFrame(
-            np.transpose([*values, *convergence(draws)]),
-            index=pd.Index(names, name="parameter"),
-            columns=["mean", "sd", "lower", "upper", "ess", "rhat"],
-        )
+        return summarise(self._posterior, interval)
+
+    def check_lengths(
+        self, by: str | Sequence[str] | None = "age", interval: float = 0.9
+    ) -> pd.DataFrame:
+        """Posterior predictive checks of length given age, on the fish that have both.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            What to group the fish by: "age" and "stock" as read, "unit", or the model's covariates.
+        interval : float
+            The probability of the range from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, then `check, fish, units, observed, expected, lower, upper, p`.
+            Under the model, `observed` lies around `expected`, from `lower` to `upper`. `p` is the
+            chance of a larger value, so misfit shows as `p` near 0 or 1.
+
+        Notes
+        -----
+        A fish's residual is ``z = (log length - mean - unit effect) / fish sd``. The checks are the
+        "mean" of z, its standard deviation ("spread"), the shares below -2 ("short_tail") and above
+        2 ("long_tail"), and the mean "unit_effect" of the group's units, over its sd.
+        """
+        return self._residuals.table(by, interval)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self._layout, self._posterior.few(), self.seed)
 
     def predict(self, landings: Source) -> Catch:
         """The catch at age of any table with `weight` landed (kg) and the model's covariates."""
@@ -90,10 +112,12 @@ class Fit:
             landed = read_landed(layout.specification, layout.dataset, landings)
         return self._predict(landed, notes)
 
-    def _predict(self, landings: Landings, notes: list[str]) -> Catch:
+    def _predict(
+        self, landings: Landings, notes: list[str], plus_group: int | None = None
+    ) -> Catch:
         with recording() as more:
             catch = Catch(Prediction(self._posterior, landings, self._cores), [])
-            advise(catch._summary, self._posterior.shape[1])
+            advise(catch.at_age(plus_group=plus_group), self._posterior.shape[1])
         catch.notes = list(dict.fromkeys([*self.notes, *notes, *more]))
         return catch
 
@@ -150,4 +174,4 @@ def load(path: str | os.PathLike[str]) -> Any:
         for name in ("number", "mean_length", "mean_weight")
     )
     totals = Totals(number, number * length, number * weight, np.ones(1))
-    return Catch(prediction, stored.notes, totals if number.any() else None)
+    return Catch(prediction, stored.notes, totals if number.any() else None, stored.averaged)

@@ -45,7 +45,7 @@ def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> C
     with writing(out, stale=(_BY, _AT_LENGTH, *FILES)) as folder, recording():
         report_coverage(prepared)
         fit = sample(prepared, **analysis.sampler)
-        catch = fit._predict(prepared.landings, [])
+        catch = fit._predict(prepared.landings, [], output.plus_group)
         _write(fit, catch, output, folder)
     print(catch._text(output.plus_group, output.interval))
     print(f"\nSeed {fit.seed}. The results are in {out}; open {Path(out) / 'report.html'}.")
@@ -70,5 +70,6 @@ def _write(fit: Fit, catch: Catch, output: Output, folder: Path) -> None:
         plus_group=output.plus_group,
         intercatch=output.intercatch,
     )
+    catch.report(folder / "report.html", output.by, *shown)
     catch.save(folder / "catch.nc")
     fit.save(folder / "fit.nc")

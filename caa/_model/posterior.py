@@ -80,6 +80,12 @@ class Posterior:
                 found |= {f"{prefix}.{k}": np.full(count, x) for k, x in parameters.fixed.items()}
         return found
 
+    def few(self) -> dict[str, Array]:
+        """Up to 100 of the `flat` draws, evenly spaced: enough for checks of the fit."""
+        count = self.shape[0] * self.shape[1]
+        picked = np.linspace(0, count - 1, min(count, 100)).round().astype(int)
+        return {name: x[picked] for name, x in self.flat.items()}
+
     def to_xarray(self) -> xr.Dataset:
         import xarray as xr
 

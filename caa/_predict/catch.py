@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -32,11 +31,19 @@ _UNITS = {"number": "fish", "mean_length": "cm", "mean_weight": "kg"}
 _TAKEN = (*_UNITS, "age", "length", "sd", "cv", "lower", "upper", "ess", "rhat", "chain", "draw")
 
 
+def names_in(by: Any) -> list[str]:
+    """The column names that `by` gives."""
+    names = [] if by is None else [by] if isinstance(by, str) else by
+    if not (pd.api.types.is_list_like(names) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"by is {by!r:.60}. Give the name of a column, or a list of names.")
+    return list(dict.fromkeys(names))
+
+
 def by_columns(by: By, landings: pd.DataFrame, stocks: bool) -> dict[str, str]:
     """The landings' column for each name in `by`."""
     known = {column_key(name): name for name in landings if name != "weight"}
     found = {}
-    for name in [by] if isinstance(by, str) else by or []:
+    for name in names_in(by):
         if column_key(str(name)) not in known:
             raise InputError(
                 f"by: the landings have no column {name!r}. {suggest(str(name), known.values())}"
@@ -77,10 +84,17 @@ class Catch:
     __module__ = "caa"
 
     def __init__(
-        self, prediction: Prediction, notes: list[str], totals: Totals | None = None
+        self,
+        prediction: Prediction,
+        notes: list[str],
+        totals: Totals | None = None,
+        averaged: Mapping[str, Array] | None = None,
     ) -> None:
         self._prediction, self._layout, self.notes = prediction, prediction.layout, notes
         self._known: dict[tuple[str, ...], Totals] = {} if totals is None else {(): totals}
+        self._averaged = dict(averaged or {})
+        self._tables: dict[tuple[Any, ...], pd.DataFrame] = {}
+        self._whole_at_length: NDArray[np.float32] | None = None
 
     @property
     def landings(self) -> pd.DataFrame:
@@ -165,7 +179,13 @@ class Catch:
             then `age, number, sd, cv, lower, upper, mean_length, mean_weight, ess, rhat`. Estimates
             are posterior means, and `ess` and `rhat` are those of `number`.
         """
-        interval = check_interval(interval)
+        last = check_plus_group(plus_group, self._layout.ages)
+        key = tuple(self._groups(by)[0]), last, check_interval(interval)
+        if key not in self._tables:
+            self._tables[key] = self._summarise(by, plus_group, key[2])
+        return self._tables[key].copy()
+
+    def _summarise(self, by: By, plus_group: int | None, interval: float) -> pd.DataFrame:
         draws = self._at_age(by, plus_group, total=True)
         number = draws["number"]
         table = self._table(by, {"age": self._layout.ages[: number.shape[4]]}, number, interval)
@@ -196,7 +216,12 @@ class Catch:
     def _at_length(self, by: By, plus_group: int | None, total: bool) -> Any:
         self._require_lengths()
         check_plus_group(plus_group, self._layout.ages)
-        return self._fold(self._prediction.at_length(self._groups(by)[1]), plus_group, total)
+        group = self._groups(by)[1]
+        if group.any():
+            return self._fold(self._prediction.at_length(group), plus_group, total)
+        if self._whole_at_length is None:
+            self._whole_at_length = self._prediction.at_length(group)
+        return self._fold(self._whole_at_length, plus_group, total)
 
     def draws(
         self, by: By = None, plus_group: int | None = None, *, lengths: bool = False
@@ -217,29 +242,63 @@ class Catch:
             name: (dims, x, {"units": _UNITS[name]}) for name, x in found.items()
         }
         if lengths:
-            data["number_at_length"] = (*dims, "length"), self._at_length(by, plus_group, False)
+            data["number_at_length"] = (
+                (*dims, "length"),
+                self._at_length(by, plus_group, False).copy(),
+            )
             coords["length"] = self._prediction.length_classes()[0]
         labels = self._groups(by)[0]
         single = ["group"] * labels.columns.empty + ["stock"] * (not self._layout.stocks)
         coords |= {str(name): ("group", labels[name].to_numpy()) for name in labels}
         return xr.Dataset(data).squeeze(single).assign_coords(coords)
 
-    def plot(self, by: By = None, plus_group: int | None = None, interval: float = 0.9) -> Figure:
-        """Numbers at age with their intervals, as a Matplotlib figure."""
-        from caa._predict.plots import plot_at_age
+    def plot(
+        self,
+        by: By = None,
+        plus_group: int | None = None,
+        interval: float = 0.9,
+        *,
+        kind: str = "age",
+    ) -> Figure:
+        """One of the report's figures, as a Matplotlib figure.
 
-        table = self.at_age(by, plus_group, interval)
-        return plot_at_age(table, list(self._groups(by)[0]), interval, plus_group is not None)
+        Parameters
+        ----------
+        kind : str
+            "age" (numbers at age), "size" (mean length and weight), "length" (catch at length),
+            "correlation", "coverage", "effects", "variation", "fit", "residuals" or "convergence".
+            The first three take `by`, and so does "residuals", as in `Fit.check_lengths`.
+        """
+        from caa._report.figures import draw
+
+        return draw(self, kind, by, plus_group, interval)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        by: By = None,
+        plus_group: int | None = None,
+        interval: float = 0.9,
+    ) -> None:
+        """Write the results, checks and model as one HTML file that needs no network."""
+        from caa._report.page import write_report
+
+        write_report(self, path, by, plus_group, interval)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `caa.load` and ArviZ open."""
-        prediction = self._prediction
-        averaged = [block.name for block, term in prediction.model.effects.items() if term.averaged]
+        prediction, few = self._prediction, self._few_draws()
+        effects = prediction.model.effects
+        averaged = {block.name: few[block.name] for block in effects if effects[block].averaged}
         _storage.save_catch(
             path, prediction.posterior, self.notes, self.draws(), prediction.landings, averaged
         )
 
-    @cached_property
+    def _few_draws(self) -> dict[str, Array]:
+        """Every parameter in a few draws. A loaded catch has no more than these of some."""
+        return self._prediction.posterior.few() | self._averaged
+
+    @property
     def _summary(self) -> pd.DataFrame:
         return self.at_age()
 

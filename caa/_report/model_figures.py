@@ -1,0 +1,158 @@
+"""Figures of the model's effects and standard deviations."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from caa._messages import InputError
+from caa._model.block import Array, Block
+from caa._model.submodel import Submodel
+from caa._plotting import DIVERGING, GREY, Figure, subplots
+from caa._report import axes as parts
+from caa._report.axes import WIDTH, colour
+from caa._report.view import View
+
+MOST_LEVELS = 30
+_DRAWS = 1000
+Term = list[tuple[Submodel, Block]]
+
+
+def _effects(view: View, block: Block) -> Array:
+    """By (draw, level, class or direction)."""
+    draws = view.posterior.flat[block.name]
+    return draws[:: -(-len(draws) // _DRAWS)].reshape(-1, draws.shape[1], draws[0, 0].size)
+
+
+def _levels(view: View, term: Term) -> tuple[list[str], int]:
+    """The levels to show, which are those of the largest effects, and how many there are."""
+    block = term[0][1]
+    labels = block.level_labels()
+    size = (_effects(view, block).mean(axis=0) ** 2).sum(axis=1)
+    return [labels[i] for i in np.sort(np.argsort(-size)[:MOST_LEVELS])], len(labels)
+
+
+def _rows(block: Block, rows: dict[str, int]) -> tuple[list[int], Array]:
+    """The block's levels that are shown, and their rows in the figure."""
+    labels = block.level_labels()
+    shown = [i for i, label in enumerate(labels) if label in rows]
+    return shown, np.array([rows[labels[i]] for i in shown], int)
+
+
+def effects(view: View) -> Figure:
+    if not view.terms:
+        raise InputError("The landings name none of this model's terms, so there is none to plot.")
+    # The terms lie one below another, each under a row for its name.
+    labels: list[str] = []
+    rows, headings = {}, []
+    for name, term in view.terms.items():
+        levels, count = _levels(view, term)
+        headings.append(len(labels))
+        labels.append(parts.shorten(name) + f", {len(levels)} of {count}" * (len(levels) < count))
+        rows[name] = {level: len(labels) + i for i, level in enumerate(levels)}
+        labels += map(parts.shorten, levels)
+    used = {submodel.plan.response for term in view.terms.values() for submodel, _ in term}
+    responses = [name for name in ("age", "length", "weight") if name in used]
+    widths = [2.2 if name == "age" else 1 for name in responses]
+    size = WIDTH, 1.9 + 0.19 * len(labels)
+    figure, axes = subplots(1, len(responses), size=size, width_ratios=widths)
+    for ax, response in zip(axes.flat, responses, strict=True):
+        placed = [
+            (submodel, block, *_rows(block, rows[name]))
+            for name, term in view.terms.items()
+            for submodel, block in term
+            if submodel.plan.response == response
+        ]
+        (_age_effects if response == "age" else _size_effects)(view, ax, placed, len(labels))
+        ax.hlines(headings, 0, 1, transform=ax.get_yaxis_transform(), color=GREY, linewidth=0.5)
+        ax.set(ylim=(len(labels) - 0.5, -0.5), yticks=[])
+        ax.spines["left"].set_visible(False)
+    # Plain text is drawn several times faster than ticks.
+    for row, label in enumerate(labels):
+        font = {"weight": "bold"} if row in headings else {"size": "small"}
+        place = axes[0, 0].get_yaxis_transform()
+        axes[0, 0].text(-0.015, row, label, ha="right", va="center", transform=place, **font)
+    if view.layout.stocks and responses != ["age"]:
+        _stock_legend(view, figure)
+    return figure
+
+
+def _age_effects(view: View, ax: Any, placed: list[Any], rows: int) -> None:
+    age, ages, stocks = view.layout.age, view.layout.ages, view.layout.stocks
+    mean, clear = np.full((rows, age.classes), np.nan), np.zeros((rows, age.classes), bool)
+    for _, block, shown, row in placed:
+        draws = _effects(view, block)[:, shown]
+        draws = draws @ age.directions[block] if block in age.directions else draws
+        mean[row], above = draws.mean(axis=0), (draws > 0).mean(axis=0)
+        clear[row] = ((above < view.quantiles[0]) | (above > view.quantiles[1])) & (mean[row] != 0)
+    most = np.nanmax(abs(mean)) or 1.0
+    image = ax.imshow(mean, cmap=DIVERGING, vmin=-most, vmax=most, aspect="auto")
+    image.set_interpolation("none")
+    ax.plot(*np.nonzero(clear)[::-1], "o", color="black", markersize=1.8)
+    parts.label_axis(ax.xaxis, range(age.classes), np.resize(ages, age.classes).tolist(), 10)
+    for edge in range(len(ages), age.classes, len(ages)):
+        ax.axvline(edge - 0.5, color="black", linewidth=0.8)
+    ax.set_xlabel(parts.shorten(f"Age: {', then '.join(stocks)}", 50) if stocks else "Age")
+    ax.set_title("Share at age (log odds)")
+    bar = {"location": "bottom", "aspect": 35, "pad": 0.01, "shrink": 0.7}
+    ax.figure.colorbar(image, ax=ax, **bar).locator.set_params(nbins=5)
+
+
+def _size_effects(view: View, ax: Any, placed: list[Any], rows: int) -> None:
+    layout, response = view.layout, placed[0][0].plan.response
+    stocks = layout.length if response == "length" else layout.weight
+    for submodel, block, shown, row in placed:
+        s, draws = stocks.index(submodel), 100 * np.expm1(_effects(view, block)[:, shown])
+        for direction in range(draws.shape[2]):
+            place = row + parts.dodge(s * draws.shape[2] + direction, len(stocks) * draws.shape[2])
+            parts.ranges(
+                ax, place, view.limits(draws[..., direction]), across=True, color=colour(s)
+            )
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(title=f"{response.title()} at {submodel.regressor}", xlabel="Change (%)")
+    ax.locator_params(axis="x", nbins=4)
+
+
+def _stock_legend(view: View, figure: Figure) -> None:
+    stocks = view.layout.stocks
+    handles = [
+        Line2D([], [], marker="o", markersize=4, color=colour(s)) for s in range(len(stocks))
+    ]
+    parts.legend(figure, handles, stocks)
+
+
+def variation(view: View) -> Figure:
+    layout, draws = view.layout, view.posterior.flat
+    groups = [x for x in ([layout.age], layout.length, layout.weight) if x]
+    sources = {
+        submodel: {
+            **{
+                plan.label: f"{block.name}.sd"
+                for plan, block in zip(submodel.plan.terms, submodel.terms, strict=True)
+                if block.term.random
+            },
+            **{
+                name.removesuffix(".sd"): f"{submodel.name}.{name}"
+                for name in submodel.plan.noise.given
+            },
+        }
+        for group in groups
+        for submodel in group
+    }
+    labels = list(dict.fromkeys(label for found in sources.values() for label in found))
+    labels.sort(key=lambda label: (label == "fish", label == "unit"))
+    figure, axes = subplots(1, len(groups), size=(WIDTH, 1.2 + 0.3 * len(labels)))
+    for ax, group in zip(axes.flat, groups, strict=True):
+        for s, submodel in enumerate(group):
+            rows = np.array([labels.index(label) for label in sources[submodel]])
+            limits = view.limits(np.transpose([draws[name] for name in sources[submodel].values()]))
+            shade = "black" if layout.stocks and submodel is layout.age else colour(s)
+            parts.ranges(ax, rows + parts.dodge(s, len(group)), limits, across=True, color=shade)
+        title = "Log odds of age" if submodel is layout.age else f"Log {submodel.plan.response}"
+        ax.set(title=title, xlabel="Standard deviation", xlim=(0, None), yticks=[])
+        ax.set_ylim(len(labels) - 0.5, -0.5)
+        ax.locator_params(axis="x", nbins=4)
+    parts.label_axis(axes[0, 0].yaxis, range(len(labels)), labels, len(labels))
+    if layout.stocks:
+        _stock_legend(view, figure)
+    return figure
