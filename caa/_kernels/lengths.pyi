@@ -1,0 +1,8 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[np.float64]
+
+def add_at_length(
+    number: _Array, mean: _Array, variance: _Array, edges: _Array, out: _Array
+) -> None: ...

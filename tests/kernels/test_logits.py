@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from caa._kernels.logits import absorb_gamma, update_scalars
+
+
+@pytest.mark.parametrize(
+    ("count", "mean", "precision"),
+    [
+        (0, 0, 1),
+        (0, -8, 0.5),
+        (0, 6, 0.04),
+        (0.3, 1, 4),
+        (1, -10, 0.1),
+        (5, 0, 2),
+        (3, 2, 1e4),
+        (1e5, 0, 1),
+        (0, -668, 0.25),
+    ],
+)
+def test_scalars_reach_their_target(rng, assert_follows, count, mean, precision):
+    def log_density(y):
+        return count * y - np.exp(y) - 0.5 * precision * (y - mean) ** 2
+
+    grid = np.linspace(mean - 50, mean + 50, 400_001)
+    # Not a whole number of batches.
+    n = 20_001
+    y, rate = np.full(n, grid[log_density(grid).argmax()]), np.empty(n)
+    for _ in range(25):
+        before = y.copy()
+        update_scalars(y, rate, np.full(n, float(count)), np.full(n, float(mean)), precision, rng)
+    assert_follows(y, grid, log_density(grid))
+    assert (y != before).mean() > 0.6
+    np.testing.assert_allclose(rate, np.exp(y), atol=1e-290)
+
+
+def test_scalars_come_back_from_far_away(rng):
+    y, rate = np.array([-800.0, -30, 30, 800]), np.empty(4)
+    update_scalars(y, rate, np.full(4, 10.0), np.zeros(4), 1.0, rng)
+    assert np.abs(y - 2).max() < 2
+
+
+@pytest.mark.parametrize("fish", [0.5, 12.0])
+def test_gamma_makes_the_total_rate_a_standard_gamma(rng, assert_follows, fish):
+    logits, mean = 3 * rng.standard_normal((2, 20_000, 3)) + 900
+    old, old_mean = logits.copy(), mean.copy()
+    counts = fish * rng.dirichlet(np.ones(3), len(logits))
+    absorb_gamma(logits, mean, np.empty_like(logits), counts, rng)
+    np.testing.assert_allclose(np.diff(logits), np.diff(old), atol=1e-10)
+    np.testing.assert_allclose(logits - mean, old - old_mean, atol=1e-10)
+    grid = np.linspace(-40, 5, 20_001)
+    assert_follows(np.log(np.exp(logits).sum(axis=1)), grid, fish * grid - np.exp(grid))
+
+
+def test_a_unit_without_fish_has_no_rate(rng):
+    logits, mean, work, counts = np.zeros((4, 1, 3))
+    absorb_gamma(logits, mean, work, counts, rng)
+    assert np.isfinite(logits).all()
+    assert np.exp(logits).max() < 1e-100
