@@ -14,7 +14,10 @@ _SURVEY = (
     *("year", "quarter", "index_areas", "weighted", "day_only"),
     *("plus_group", "key_step", "length_limits", "borrow"),
 )
-_SOMETIMES = ("*.csv", "*.png", "*survey.dat")
+_SOMETIMES = (
+    *("cpue_at_age.png", "covariance.csv", "survey.dat", "borrowings.csv", "age_length_key.csv"),
+    *("fish.csv", "index_at_*", "model_*"),
+)
 
 
 def _area_and_age(text: str) -> tuple[str, int]:

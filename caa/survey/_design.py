@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from caa import _limits
 from caa._messages import InputError, suggest, warn
 from caa._terms.term import Array
 from caa.survey._rectangles import WHOLE, area_names, distances
@@ -13,6 +14,7 @@ from caa.survey._rectangles import WHOLE, area_names, distances
 Positions = NDArray[np.intp]
 HAUL_PROCEDURES = ("simple", "stratified", "rescaled")
 KEY_PROCEDURES = ("simple", "stratified")
+_MOST_HAULS = 5_000
 
 
 def choose(name: str, value: object, known: tuple[str, ...]) -> None:
@@ -68,6 +70,9 @@ class Design:
         self.hauls = hauls
         self.year, self.quarter = (int(hauls[column].iloc[0]) for column in ("year", "quarter"))
         self.name = f"{self.year}, quarter {self.quarter}"
+        _limits.require(
+            len(hauls), _MOST_HAULS, f"Hauls in {self.name}", "Take one survey at a time."
+        )
         self.areas = area_names(hauls)
         self.area = pd.Index(self.areas).get_indexer(pd.Index(hauls["area"]))
         self.rectangle = pd.factorize(hauls["rectangle"])[0]

@@ -59,7 +59,7 @@ def index_from_hauls(
     cpue = np.zeros((len(hauls), len(ages)))
     for age, numbers in by_age.items():
         cpue[:, min(age, oldest) - ages[0]] += np.nan_to_num(numbers)
-    keep = ~np.isnan(list(by_age.values())).all(axis=0)
+    keep = np.isfinite(list(by_age.values())).sum(axis=0) > 0
     if not keep.all():
         warn(f"{source.name}, {source.places(~keep)}: left out, since no age has a number.")
     if day_only:

@@ -67,7 +67,7 @@ class Estimate:
 
 def counted_ages(areas: Sequence[str], ages: Positions, max_age: Mapping[str, int]) -> Array:
     """1 for each age that counts in each of these areas, otherwise 0."""
-    return 1.0 * (ages <= np.array([max_age.get(area, ages[-1]) for area in areas])[:, None])
+    return np.array([ages <= max_age.get(area, ages[-1]) for area in areas], float)
 
 
 class Index:

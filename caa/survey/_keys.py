@@ -162,9 +162,10 @@ class Keys:
     def by_area(self, fish: Positions) -> Array:
         """The share of each age, by area and length class."""
         counts = self._pooled(fish)
-        has = counts.any(axis=2)
+        has = counts.sum(axis=2) > 0
         areas = np.arange(len(counts))[:, None]
-        filled = sum(counts[areas, side] * used[..., None] for side, used in self._nearest(has))
+        (below, down), (above, up) = self._nearest(has)
+        filled = counts[areas, below] * down[..., None] + counts[areas, above] * up[..., None]
         filled = np.where((~has & self.assumed.any(axis=1))[..., None], self.assumed, filled)
         return filled / filled.sum(axis=2, keepdims=True)
 
@@ -189,7 +190,7 @@ class Keys:
 
     def cpue_at_age(self, fish: Positions) -> Array:
         """Number per hour, by haul and age."""
-        return self.catch @ self.by_cell(fish)
+        return np.asarray(self.catch @ self.by_cell(fish))
 
     def by_wide_class(self, fish: Positions, cpue: Array, classes: Positions, step: int) -> Array:
         """The share of each age by area and class of `step` mm, given CPUE by area and key class.
@@ -235,7 +236,7 @@ class Keys:
             names = self.design.hauls["haul"].tolist()
             counts, sample = self._by_haul(self.fish)
             donor = np.where(sample < 0, -1, self.sample_haul[sample])
-            uses_area = ~counts.any(axis=1)
+            uses_area = counts.sum(axis=1) == 0
             for cell in np.flatnonzero(donor != self.cell_haul):
                 source = "the area's key" if uses_area[cell] else "its own classes on either side"
                 source = f"haul {names[donor[cell]]}" if donor[cell] >= 0 else source
@@ -247,7 +248,7 @@ class Keys:
         for i, j, age in zip(*np.nonzero(taken), strict=True):
             if i != j and needed[i].any():
                 yield self.areas[i], "", None, self.rules.ages[age], f"area {self.areas[j]}"
-        has = self._pooled(self.fish).any(axis=2)
+        has = self._pooled(self.fish).sum(axis=2) > 0
         sides = self._nearest(has)
         for i, k in zip(*np.nonzero(needed & ~has), strict=True):
             nearest = [f"{self.classes[side[i, k]]} mm" for side, used in sides if used[i, k]]

@@ -83,7 +83,7 @@ class Field:
 
 
 def group_lengths(counts: Counts) -> Array:
-    """Each class's level of length in the length field: classes that few hauls caught are joined."""
+    """Each class's level in the length field: classes that few hauls caught are joined."""
     groups = [[i] for i in range(len(counts.classes))]
     hauls = (counts.measured > 0).sum(axis=0) + 1
     while len(groups) > LENGTH_GROUPS:

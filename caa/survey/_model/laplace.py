@@ -27,6 +27,7 @@ class Gaussian:
 
     mean: Array
     variance: Array
+    converged: bool = True
 
 
 class Laplace:
@@ -109,7 +110,7 @@ class Laplace:
 
         def evaluate(x: Array) -> tuple[float, Array, Array]:
             found, pull = derivatives(self.log_mean(x)), half @ x + half.T @ x
-            return found[0].sum() - x @ pull / 2, self.design.T @ found[1] - pull, found
+            return found[0].sum() - np.dot(x, pull) / 2, self.design.T @ found[1] - pull, found
 
         height, slope, found = evaluate(x)
         direction, last_slope, last = np.zeros_like(x), slope, math.inf
@@ -122,10 +123,10 @@ class Laplace:
                 step, last = self.cholesky.solve(slope), math.inf
             if not self._factored:
                 break
-            direction = step + max(step @ (slope - last_slope) / last, 0) * direction
+            direction = step + max(float(step @ (slope - last_slope)) / last, 0) * direction
             if slope @ direction <= 0:
                 direction = step
-            last, last_slope = slope @ step, slope
+            last, last_slope = float(slope @ step), slope
             change = self.design @ direction
             curvature = 2 * direction @ (half @ direction) - found[2] @ change**2
             length = slope @ direction / curvature if curvature > 0 else 1.0
@@ -185,10 +186,10 @@ class Laplace:
         start = start or Gaussian(self.mode, np.zeros(len(self.count)))
         self._factor(prior, -counts.expected(self.log_mean(start.mean), start.variance)[2])
         _, variance = self._variances()
-        mean, _, _ = self._climb(
+        mean, height, _ = self._climb(
             prior, lambda at: counts.expected(at, variance), start.mean, 1e-3, newton=False
         )
-        return Gaussian(mean, variance)
+        return Gaussian(mean, variance, math.isfinite(height))
 
 
 def _incidence(columns: list[Positions], width: int) -> sparse.csr_array:

@@ -54,9 +54,10 @@ class Likelihood:
     def expected(self, mean: Array, variance: Array) -> Array:
         """The means of `derivatives` over a normal log mean."""
         sd, weights = np.sqrt(variance), _WEIGHTS / _WEIGHTS.sum()
-        return sum(
-            w * self.derivatives(mean + z * sd) for z, w in zip(_NODES, weights, strict=True)
-        )
+        total = np.zeros((4, len(mean)))
+        for z, weight in zip(_NODES, weights, strict=True):
+            total += weight * self.derivatives(mean + z * sd)
+        return total
 
     def cumulative(self, count: Array, log_mean: Array) -> Array:
         """The chance of at most `count`."""

@@ -55,6 +55,7 @@ class Posterior:
     """
 
     peak: Peak
+    converged: bool
     by_area: Array
     in_index: Array
     log_mean: Array
@@ -133,11 +134,6 @@ class Model:
                 "The model cannot be fitted to these catches. Use wider length classes, or leave "
                 "out the length field."
             )
-        if not peak.converged:
-            warn(
-                "The search for the model's parameters did not end at a clear peak, so the "
-                "intervals may be wrong. Use wider length classes or more surveys."
-            )
         return peak
 
     def sample(self, peak: Peak, draws: int, rng: np.random.Generator) -> Posterior:
@@ -150,7 +146,7 @@ class Model:
         totals = np.empty((draws, len(self.times), len(shares), len(self.length)))
         moments = np.zeros((2, len(self.times), len(self.areas), len(self.length)))
         drawn = np.empty(self.counts.measured.shape)
-        points, first = peak.points(), 0
+        points, first, converged = peak.points(), 0, peak.converged
         for run, hauls, grid in zip(self.runs, self._hauls, self._grids, strict=True):
             times = slice(first, first := first + grid.shape[1])
             centre = run.refine(self.values(peak.mode))
@@ -160,15 +156,23 @@ class Model:
             drawn[hauls] = run.log_mean(x).reshape(-1, len(self.length))
             for i, point in enumerate(points[:draws]):
                 values = self.values(point)
-                mean = run.refine(values, centre).mean
+                gaussian = run.refine(values, centre)
+                converged &= gaussian.converged
                 log_presence = log_expit(-zero_logit(values, self.length))
                 own = np.arange(i, draws, len(points))
                 for batch in np.array_split(own, math.ceil(len(own) / _BATCH)):
                     z = rng.standard_normal((run.size, len(batch)))
-                    effects = mean + run.cholesky.perturb(z).T
+                    effects = gaussian.mean + run.cholesky.perturb(z).T
                     log_cpue = sum(effects[:, effect] for effect in grid) + log_presence
                     totals[batch, times] = shares @ np.exp(log_cpue)
                     moments[:, times] += [log_cpue.sum(axis=0), (log_cpue**2).sum(axis=0)]
+        if not converged:
+            warn(
+                "The fit of the model did not end at a clear peak, so its intervals may be wrong. "
+                "Use wider length classes or more surveys."
+            )
         log_mean, log_square = moments / draws
         by_area, in_index = np.split(totals, 2, axis=2)
-        return Posterior(peak, by_area, in_index, log_mean, log_square - log_mean**2, drawn)
+        return Posterior(
+            peak, converged, by_area, in_index, log_mean, log_square - log_mean**2, drawn
+        )

@@ -35,7 +35,7 @@ class ModelFit:
     Attributes
     ----------
     converged : bool
-        Whether the search for the hyperparameters ended at a peak. If not, there was a warning.
+        Whether the fit ended at a peak. If not, there was a warning.
     seed : int
         Gives the same draws again.
     """
@@ -57,7 +57,7 @@ class ModelFit:
             model = Model(self._counts, self._areas, length_field=length_field)
             self._posterior = model.sample(model.find_peak(), draws, stream(seed, MODEL))
         self._parameters, self._length = model.parameters, model.length
-        self.converged = self._posterior.peak.converged
+        self.converged = self._posterior.converged
 
     def _table(self, **levels: object) -> pd.DataFrame:
         """A row for each survey and each combination of the levels."""
@@ -98,7 +98,7 @@ class ModelFit:
         time, areas = self._periods.index(period), [keys.areas.index(name) for name in names]
         fish, hauls = keys.resampler(procedure), design.resampler(DEFAULT_HAULS)
         fish_rng, haul_rng = stream(self.seed, *period, KEYS), stream(self.seed, *period, HAULS)
-        by_haul = keys.catch @ np.eye(len(keys.classes))[keys.cell_class]
+        by_haul = np.asarray(keys.catch @ np.eye(len(keys.classes))[keys.cell_class])
         counted = counted_ages(names, keys.rules.ages, self._survey._max_age)[:, None]
         cpue = np.zeros((len(keys.areas), len(keys.classes)))
         sampled = [keys.areas.index(name) for name in design.areas]
@@ -127,7 +127,7 @@ class ModelFit:
         table = pd.DataFrame(found, ["estimate", "lower", "upper"])[list(self._parameters.free)]
         latitude = np.radians(np.nan_to_num(self._survey.hauls["latitude"].mean()))
         side = EARTH_RADIUS * np.radians(np.sqrt(np.cos(latitude) / 2))
-        for name in table.filter(like="_phi"):
+        for name in [name for name in self._parameters.free if name.endswith("_phi")]:
             ranges = side * np.sqrt(table[name] / (1 - table[name]))
             table.insert(list(table).index(name) + 1, name.replace("phi", "range_km"), ranges)
         return table.T.rename_axis("parameter").reset_index()
@@ -184,7 +184,7 @@ class ModelFit:
         return plot_at_length(self.at_length(interval), means, step, interval)
 
     def plot_map(self, groups: int = 4) -> Figure:
-        """Maps of number per hour by survey, for `groups` ranges of length that are caught alike."""
+        """Maps of number per hour by survey, for `groups` equally common ranges of length."""
         from caa.survey._model.plots import plot_maps
 
         return plot_maps(self.cpue(), self._counts, groups)

@@ -1,0 +1,159 @@
+"""The model against known truths, NUTS and held-out hauls. Run with -s to see the figures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, special, stats
+
+from caa.survey import Survey
+from caa.survey._model.counts import count_fish
+from caa.survey._model.likelihood import Likelihood, zero_logit
+from caa.survey._model.posterior import Model
+
+pytestmark = pytest.mark.slow
+
+
+def test_parameters_come_back_and_intervals_cover(simulation):
+    surveys, covered, found = 60, [], []
+    for seed in range(surveys):
+        sim = simulation(seed, side=6, quarters=3, classes=5)
+        fit = sim.survey.fit(draws=640, seed=seed)
+        assert fit.converged
+        table, truth = fit.at_length(), sim.index.ravel()
+        covered.append((table["lower"] < truth) & (truth < table["upper"]))
+        found.append(fit.parameters().set_index("parameter").assign(truth=pd.Series(sim.truth)))
+    table = pd.concat(found).dropna().eval("covered = lower < truth < upper").groupby("parameter")
+    summary = table.agg(
+        truth=("truth", "first"), median=("estimate", "median"), covered=("covered", "mean")
+    )
+    error = stats.sem(np.mean(covered, axis=1))
+    print(summary.round(2), f"\nThe index is covered {np.mean(covered):.3f} ± {error:.3f}")
+    print("By length:", np.reshape(covered, (-1, 5)).mean(axis=0).round(2))
+    assert 0.85 <= np.mean(covered) <= 0.95
+    assert (summary["covered"] > 0.9 - 3.5 * np.sqrt(0.9 * 0.1 / surveys)).all()
+
+
+def nuts_index(sim):
+    """Draws of the index from the same model, written again with dense, non-centred fields."""
+    numpyro = pytest.importorskip("numpyro")
+    import jax
+    import jax.numpy as jnp
+    from numpyro import distributions as d
+
+    places, times, classes = sim.shape
+    place = np.array([sim.rectangles.index(name) for name in sim.counts.hauls["rectangle"]])
+    time = sim.counts.hauls["quarter"].to_numpy() - 1
+    eigenvalues, vectors = np.linalg.eigh(sim.laplacian)
+    count = sim.counts.measured
+
+    def decay(name, size):
+        rho, lag = numpyro.sample(name, d.Uniform()), np.subtract.outer(range(size), range(size))
+        return rho ** abs(lag) * (lag >= 0) * jnp.where(np.arange(size), jnp.sqrt(1 - rho**2), 1)
+
+    def field(name, *shape):
+        phi, sd = (
+            numpyro.sample(f"{name}_phi", d.Uniform()),
+            numpyro.sample(f"{name}_sd", d.Exponential()),
+        )
+        z = numpyro.sample(name, d.Normal().expand([places, times, *shape]))
+        space = sd * vectors / jnp.sqrt(phi * eigenvalues + 1 - phi)
+        return jnp.einsum("sa,tb,ab...->st...", space, decay(f"{name}_time", times), z)
+
+    def model():
+        root = numpyro.sample("sd", d.Exponential(1 / 3)) * decay("length", classes)
+        level = numpyro.sample("level", d.Normal(0, 10).expand([times, 1]))
+        intercept = numpyro.sample(
+            "intercept", d.MultivariateNormal(level * np.ones(classes), scale_tril=root)
+        )
+        log_mean = intercept + field("gamma")[..., None]
+        log_mean += field("delta", classes) @ decay("delta_length", classes).T
+        logit = (
+            numpyro.sample("zero", d.Normal(-2, 1.5))
+            + numpyro.sample("slope", d.Normal()) * sim.length
+        )
+        zero = jax.nn.sigmoid(logit)
+        size = 1 / numpyro.sample("dispersion", d.Exponential())
+        mean = jnp.exp(log_mean[place, time]) * sim.counts.hours
+        chance = d.NegativeBinomial2(mean, size).log_prob(count) + jnp.log1p(-zero)
+        numpyro.factor(
+            "counts", jnp.where(count == 0, jnp.logaddexp(chance, jnp.log(zero)), chance)
+        )
+        numpyro.deterministic("index", (jnp.exp(log_mean) * (1 - zero)).mean(axis=0))
+
+    kernel = numpyro.infer.NUTS(
+        model, target_accept_prob=0.9, init_strategy=numpyro.infer.init_to_median
+    )
+    chain = numpyro.infer.MCMC(kernel, num_warmup=500, num_samples=3000, progress_bar=False)
+    chain.run(jax.random.PRNGKey(0))
+    return np.asarray(chain.get_samples()["index"]).reshape(3000, -1)
+
+
+def test_the_index_agrees_with_nuts(simulation):
+    sim = simulation(100)
+    exact = np.log(nuts_index(sim))
+    ours = np.log(sim.survey.fit(draws=8000, seed=1).at_length()[["lower", "index", "upper"]])
+    expected = np.quantile(exact, [0.05, 0.5, 0.95], axis=0).T
+    errors = (ours.to_numpy() - expected) / exact.std(axis=0)[:, None]
+    print("Errors in posterior sds, of the 5%, 50% and 95% points:\n", errors.round(2))
+    # These keep a 90% interval's true level between 85% and 95%.
+    assert abs(errors[:, 1]).max() < 0.25
+    levels = ((ours["lower"].to_numpy() < exact) & (exact < ours["upper"].to_numpy())).mean(axis=0)
+    print("The share of NUTS's draws within our intervals:", levels.round(3))
+    assert ((levels > 0.85) & (levels < 0.95)).all()
+
+
+def score_model(train, test, areas, length_field):
+    """The log predictive probability of each held-out count, and the predicted mean."""
+    model = Model(train, areas, length_field=length_field)
+    posterior = model.sample(model.find_peak(), 1000, np.random.default_rng(1))
+    values, length = model.values(posterior.peak.mode), np.tile(model.length, len(test.hauls))
+    where = test.hauls["quarter"] - 1, areas.index.get_indexer(test.hauls["rectangle"])
+    log_mean = (posterior.log_mean[where] + np.log(test.hours)).ravel()
+    sd = np.sqrt(posterior.log_variance[where]).ravel()
+    present = log_mean - special.log_expit(-zero_logit(values, length))
+    likelihood = Likelihood(test.measured.ravel(), length, values)
+    nodes, weights = special.roots_hermitenorm(40)
+    chances = [likelihood.derivatives(present + z * sd)[0] for z in nodes]
+    score = special.logsumexp(chances, axis=0, b=weights[:, None] / weights.sum())
+    return score, np.exp(log_mean + sd**2 / 2)
+
+
+def score_area_means(train, test):
+    """A negative binomial about each area's mean, tuned on the held-out hauls to its advantage."""
+    cpue = pd.DataFrame(train.measured / train.hours)
+    means = cpue.groupby([train.hauls[name] for name in ("quarter", "area", "rectangle")]).mean()
+    cells = pd.MultiIndex.from_frame(test.hauls[["quarter", "area"]])
+    mean = means.groupby(["quarter", "area"]).mean().loc[cells].to_numpy() * test.hours
+
+    def score(point):
+        size, floor = np.exp(point)
+        return stats.nbinom.logpmf(test.measured, size, size / (size + mean + floor)).ravel()
+
+    return score(optimize.minimize(lambda x: -score(x).mean(), [-1, -4]).x), mean.ravel()
+
+
+def test_held_out_hauls(north_sea, datras):
+    with pytest.warns(match="SpecVal"):
+        survey = Survey(north_sea, 126436, datras / "rectangles.csv")
+    counts = count_fish(survey.hauls, survey._catches, 50)
+    areas = survey._areas[survey._areas["area"].isin(survey.hauls["area"])]
+    held = np.random.default_rng(1).random(len(survey.hauls)) < 0.2
+    train, test = counts.take(~held), counts.take(held)
+    results = {
+        "area means": score_area_means(train, test),
+        "no length field": score_model(train, test, areas, length_field=False),
+        "model": score_model(train, test, areas, length_field=True),
+    }
+    scores, errors = {}, {}
+    for name, (score, mean) in results.items():
+        scores[name] = score.reshape(held.sum(), -1).sum(axis=1)
+        miss = np.log1p(mean / test.hours.ravel()) - np.log1p(test.measured / test.hours).ravel()
+        errors[name] = np.sqrt(np.mean(miss**2))
+        print(
+            f"{name}: {held.sum()} hauls, score {scores[name].mean():.2f}, error {errors[name]:.3f}"
+        )
+    for other in ("area means", "no length field"):
+        gain = scores["model"] - scores[other]
+        print(f"Gain over {other}: {gain.mean():.2f} ± {stats.sem(gain):.2f}")
+        assert gain.mean() > 2 * stats.sem(gain)
+        assert errors["model"] < errors[other]
