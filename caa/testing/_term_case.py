@@ -1,0 +1,145 @@
+"""A term on a table of units, and fish simulated from it."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+from scipy.special import softmax
+
+from caa._api.model import Model
+from caa._data import read_neighbours
+from caa._messages import InputError
+from caa._model.defaults import PRIORS
+from caa._model.plan import TermPlan
+from caa._seeds import stream
+from caa._terms.formula import Call
+from caa._terms.parameters import Parameters
+from caa._terms.term import Term
+from caa.testing._common import Array, quantile, spread_of, values_near
+
+AGES = np.arange(1, 6)
+AXIS = (AGES - AGES.mean()) / AGES.std()
+_LEVELS, _UNITS_PER_LEVEL, _FISH = 36, 3, 30
+# The typical size of the simulated effects, and of the units' own.
+_SIZES = {"age": (0.7, 0.25), "length": (0.06, 0.02), "weight": (0.06, 0.02)}
+
+
+def dense(matrix: Any) -> Array:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=float)
+
+
+def free_directions(term: Term) -> Array:
+    """Orthonormal columns that span the effects that the constraints allow."""
+    constraints = term.constraints()
+    if constraints is None or not np.size(constraints):
+        return np.eye(len(term.levels))
+    return linalg.null_space(np.atleast_2d(constraints))
+
+
+def _made_up(columns: list[str], rng: np.random.Generator) -> pd.DataFrame:
+    """Whole numbers with gaps, which serve as labels and as times."""
+    count = max(round(_LEVELS ** (1 / len(columns))), 3)
+    values = np.resize(np.cumsum(np.resize([1, 1, 1, 2], count)), _LEVELS * _UNITS_PER_LEVEL)
+    return pd.DataFrame({column: rng.permutation(values) for column in columns})
+
+
+def _lattice(areas: list[str]) -> dict[str, list[str]]:
+    """Areas in rows of four."""
+    return {
+        area: [areas[j] for j in (i + 1 if (i + 1) % 4 else -1, i + 4) if 0 < j < len(areas)]
+        for i, area in enumerate(areas)
+    }
+
+
+class TermCase:
+    """`wide` is the whole table, and `table` lacks two values of the first column."""
+
+    def __init__(self, call: Call, table: Any, neighbours: Any, seed: int) -> None:
+        self.call, self.seed = call, seed
+        self.plan = TermPlan(call, PRIORS["weak"]["age"])
+        self.prototype, given = self.plan.term, self.plan.parameters.given
+        self.own = Parameters({name: x for name, x in given.items() if name != "sd"})
+        self.points = spread_of(self.own, stream(seed, 0))
+        columns = list(dict.fromkeys(self.prototype.columns))
+        table = _made_up(columns, stream(seed, 1)) if table is None else pd.DataFrame(table)
+        if missing := [column for column in columns if column not in table]:
+            raise call.error(f"The table has no column {missing[0]!r}. Add it, or name another.")
+        table = table[columns].reset_index(drop=True)
+        values = sorted(set(table[columns[0]]))
+        if len(values) < 4:
+            raise InputError(f"The table needs at least 4 different values of {columns[0]!r}.")
+        numeric = self.prototype.numeric
+        self.wide = table.astype(float) if numeric else table.astype(str).astype(object)
+        seen = ~table[columns[0]].isin([values[len(values) // 2], values[-1]])
+        self.table = self.wide[seen].reset_index(drop=True)
+        areas = _lattice([str(value) for value in values])
+        self.neighbours = read_neighbours(areas if neighbours is None else neighbours)
+
+    def set_up(self, table: pd.DataFrame) -> Term:
+        term = deepcopy(self.prototype)
+        term.neighbours = self.neighbours
+        term.setup(table.copy())
+        return term
+
+    @cached_property
+    def term(self) -> Term:
+        return self.set_up(self.table)
+
+    @cached_property
+    def truth(self) -> dict[str, float]:
+        """Off the priors' centres, so that a posterior that ignores the data stands out."""
+        return values_near(self.own, {key: quantile(x, 0.8) for key, x in self.own.free.items()})
+
+    def model(self) -> Model:
+        """The term in all three formulas."""
+        starts = "age ~", "length ~ log(age) +", "weight ~ log(length) +"
+        formulas = (f"{start} {self.call.text}" for start in starts)
+        return Model(*formulas, ages=(1, len(AGES)), neighbours=self.neighbours)
+
+    def simulate(self) -> tuple[pd.DataFrame, dict[str, float], dict[str, Array]]:
+        """Fish; and by formula the true sd, and the true effects as the model defines them."""
+        term, rng, units = self.term, stream(self.seed, 2), len(self.table)
+        design, basis = dense(term.design(self.table)), free_directions(term)
+        if self.plan.is_haul_size:
+            design = np.log(self.table.to_numpy()) - np.log(self.table.to_numpy()).mean()
+        precision = basis.T @ dense(term.precision(**self.truth)) @ basis
+        root = basis @ np.linalg.inv(np.linalg.cholesky(precision)).T
+        typical = np.sqrt(((design @ root) ** 2).sum(axis=1).mean())
+        sds, effects = {}, {}
+
+        def draw(response: str, count: int) -> Array:
+            sds[response] = self._sd(_SIZES[response][0] / typical)
+            return sds[response] * root @ rng.standard_normal((root.shape[1], count))
+
+        shapes = term.directions(AXIS)
+        shapes = np.eye(len(AGES)) if shapes is None else np.asarray(shapes, dtype=float)
+        effects["age"] = draw("age", shapes.shape[1]) @ (shapes - shapes.mean(axis=0)).T
+        logits = design @ effects["age"] + rng.normal(0, _SIZES["age"][1], (units, len(AGES)))
+        counts = rng.multinomial(_FISH, softmax(logits, axis=1))
+        unit, age = np.arange(units).repeat(_FISH), np.tile(AGES, units).repeat(counts.ravel())
+
+        def size(response: str, axis: Array) -> Array:
+            shapes = term.directions(axis)
+            shapes = np.ones((len(axis), 1)) if shapes is None else np.asarray(shapes, dtype=float)
+            effects[response] = draw(response, shapes.shape[1])
+            own = rng.normal(0, _SIZES[response][1], units)[unit] + rng.normal(0, 0.05, len(unit))
+            return ((design @ effects[response])[unit] * shapes).sum(axis=1) + own
+
+        log_age = np.log(age + 0.5)
+        log_length = 3 + 0.6 * log_age + size("length", log_age - np.log(AGES + 0.5).mean())
+        log_weight = 3 * log_length - 11.5 + size("weight", log_length - log_length.mean())
+        fish = self.table.iloc[unit].assign(
+            unit=unit, age=age, length=np.exp(log_length), weight=np.exp(log_weight)
+        )
+        return fish, sds, effects
+
+    def _sd(self, wanted: float) -> float:
+        """The wanted sd, unless the call sets a prior of its own."""
+        given: Mapping[str, Any] = self.plan.parameters.given
+        if "sd" not in self.call.keywords:
+            return wanted
+        return values_near(Parameters({"sd": given["sd"]}), {})["sd"]
