@@ -12,6 +12,7 @@ from caa._predict.effects import Draws
 
 _MOSTLY_READ = 0.9
 _BINS = 20
+_LOGITS = 2_000_000
 _FISH_PER_DRAW = 40
 
 
@@ -32,13 +33,15 @@ def age_shares(
     chosen = (read > 0) & (read >= _MOSTLY_READ * np.bincount(unit, weight, len(read)))
     chosen = chosen if chosen.any() else read > 0
     n = np.ceil(read[chosen]).astype(int)
+    # Surveys of very many units get fewer draws, to bound the memory.
+    most = max(_LOGITS // (len(read) * layout.age.classes), 20)
+    draws = {name: x[:: -(-len(x) // most)] for name, x in draws.items()}
     reading = np.hstack(layout.dataset.age_error.mean(axis=1)).T
-    replicates = []
-    for d, sd in enumerate(draws["age.unit.sd"]):
-        centre = logits(layout, {name: x[d : d + 1] for name, x in draws.items()})[0, chosen]
-        share = special.softmax(centre + sd * rng.standard_normal(centre.shape), axis=1) @ reading
-        drawn = rng.multinomial(n, share / share.sum(axis=1, keepdims=True))
-        replicates.append((drawn / n[:, None]).mean(axis=0))
+    centre = logits(layout, draws)[:, chosen]
+    centre += draws["age.unit.sd"][:, None, None] * rng.standard_normal(centre.shape)
+    share = special.softmax(centre, axis=2) @ reading
+    drawn = rng.multinomial(n, share / share.sum(axis=2, keepdims=True))
+    replicates = (drawn / n[:, None]).mean(axis=1)
     observed = (counts[chosen] / read[chosen, None]).mean(axis=0)
     lower, middle, upper = np.quantile(replicates, _levels(interval), axis=0)
     return pd.DataFrame(

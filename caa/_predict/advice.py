@@ -18,7 +18,9 @@ def advise(table: pd.DataFrame, draws: int) -> None:
     total = table["number"].sum() / (2 if "stock" in table else 1)
     poor = table[(table["rhat"] > RHAT_LIMIT) | (table["ess"] < ESS_WANTED)]
     main = poor["number"] >= MAIN_SHARE * total
-    for rows, matters in (poor[main], True), (poor[~main], False):
+    # An age that is rare in one stock only is not named twice.
+    rare = ~poor["age"].isin(poor["age"][main])
+    for rows, matters in (poor[main], True), (poor[rare], False):
         if rows.empty:
             continue
         ess, rhat = rows["ess"].min(), rows["rhat"].max()
@@ -29,7 +31,8 @@ def advise(table: pd.DataFrame, draws: int) -> None:
             f"are wanted. Run longer chains (draws = {factor * draws})"
         )
         if not matters:
-            note(f"{text}, or put these rare ages in a plus group.")
+            old = rows["age"].max() > table["age"][table["number"].idxmax()]
+            note(f"{text} if these rare ages matter{', or use a plus group' if old else ''}.")
         elif rhat > 1.1:
             warn(f"{text} and a longer warmup: the chains disagree, so do not use this result.")
         else:

@@ -1,32 +1,76 @@
-"""Pieces that the report's figures share."""
+"""Pieces that the report's figures share.
+
+Margins are set in inches rather than measured, since measuring takes longer than drawing.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.ticker import EngFormatter
 
 from caa._messages import InputError
-from caa._plotting import COLOURS, Figure, subplots
+from caa._plotting import COLOURS, Figure
 
-WIDTH = 9.5
 MOST_PANELS = 60
+_KEYS_IN_ROW = 4
 
 
-def panels(titles: Sequence[str], **options: Any) -> tuple[Figure, list[Any]]:
-    """One titled panel for each of `titles`, up to three in a row."""
+def grid(
+    rows: Sequence[Sequence[float]],
+    height: float,
+    *,
+    width: float = 9.5,
+    left: float = 0.8,
+    right: float = 0.15,
+    bottom: float = 0.55,
+    gap: float = 0.8,
+    keys: int = 0,
+) -> tuple[Figure, list[Any]]:
+    """A figure and its panels, from their relative widths in each row. Lengths are in inches.
+
+    `bottom` is the room under each row, and `keys` the entries of the `legend` to come.
+    """
+    pitch = height + bottom + 0.3
+    size = np.array([width, len(rows) * pitch + 0.22 * -(-keys // _KEYS_IN_ROW)])
+    figure = Figure(figsize=tuple(size), layout="none")
+    FigureCanvasAgg(figure)
+    for below, shares in enumerate(rows, start=1):
+        x, y = left, (len(rows) - below) * pitch + bottom
+        for share in shares:
+            wide = (width - left - right - gap * (len(shares) - 1)) * share / sum(shares)
+            ax = figure.add_axes(tuple(np.array([x, y, wide, height]) / np.tile(size, 2)))
+            ax.set_title("", y=1)
+            ax.xaxis.set_label_coords(0.5, -0.3 / height)
+            ax.yaxis.set_label_coords(-0.55 / wide, 0.5)
+            ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
+            x += wide + gap
+    return figure, list(figure.axes)
+
+
+def title(ax: Any, text: object) -> None:
+    """Name a panel, in no more letters than fit above it."""
+    inches = ax.get_position().width * ax.figure.get_figwidth()
+    ax.set_title(shorten(text, max(int(13 * inches), 8)), y=1)
+
+
+def panels(titles: Sequence[str], label: str, **margins: Any) -> tuple[Figure, list[Any]]:
+    """A panel of fish for each of `titles`, up to three in a row, under one y `label`."""
     if len(titles) > MOST_PANELS:
         raise InputError(
             f"by gives {len(titles):,} panels, and a figure holds {MOST_PANELS}. Use fewer columns."
         )
     columns = 2 if len(titles) == 4 else min(len(titles), 3)
     rows = -(-len(titles) // columns)
-    figure, axes = subplots(rows, columns, size=(WIDTH, 1.4 + 2.2 * rows), **options)
-    for ax in axes.flat[len(titles) :]:
+    figure, axes = grid([[1] * columns] * rows, 2.8 if rows == 1 else 1.8, gap=0.6, **margins)
+    for ax in axes[len(titles) :]:
         ax.remove()
-    for ax, title in zip(axes.flat, titles, strict=False):
-        ax.set_title(shorten(title, 110 // columns))
-    return figure, list(axes.flat[: len(titles)])
+    for ax, text in zip(axes, titles, strict=False):
+        title(ax, text)
+        count_axis(ax.yaxis)
+    figure.supylabel(label, x=0.005, fontsize="medium")
+    return figure, axes[: len(titles)]
 
 
 def shorten(label: object, most: int = 24) -> str:
@@ -44,7 +88,6 @@ def label_axis(axis: Any, places: Any, labels: Sequence[object], most: int) -> N
 
 
 def count_axis(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(5))
     axis.set_major_formatter(EngFormatter(sep=""))
 
 
@@ -73,6 +116,6 @@ def ranges(
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """A key above the figure. Labels are passed apart, since a leading _ would hide one."""
-    labels = [f" {shorten(label, 40)}" for label in labels]
-    figure.legend(handles, labels, loc="outside upper right", ncols=min(len(labels), 5))
+    """A key above the figure. The space keeps a leading _ from hiding a label."""
+    labels = [f" {shorten(label, 96 // min(len(labels), _KEYS_IN_ROW) - 2)}" for label in labels]
+    figure.legend(handles, labels, loc="upper right", borderaxespad=0, ncols=_KEYS_IN_ROW)

@@ -4,32 +4,36 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from caa._messages import InputError
 from caa._model.block import Array, Block
 from caa._model.submodel import Submodel
-from caa._plotting import DIVERGING, GREY, Figure, subplots
+from caa._plotting import DIVERGING, GREY, Figure
 from caa._report import axes as parts
-from caa._report.axes import WIDTH, colour
+from caa._report.axes import colour
 from caa._report.view import View
 
-MOST_LEVELS = 30
+MOST_LEVELS = 40
 _DRAWS = 1000
 Term = list[tuple[Submodel, Block]]
 
 
 def _effects(view: View, block: Block) -> Array:
-    """By (draw, level, class or direction)."""
+    """By (draw, level, class or direction). A factor's are measured from their mean."""
     draws = view.posterior.flat[block.name]
-    return draws[:: -(-len(draws) // _DRAWS)].reshape(-1, draws.shape[1], draws[0, 0].size)
+    draws = draws[:: -(-len(draws) // _DRAWS)].reshape(-1, draws.shape[1], draws[0, 0].size)
+    # That mean trades off with the constant, which would widen every interval alike.
+    is_factor = draws.shape[1] > 1 and np.allclose(block.design.sum(axis=1), 1)
+    return draws - draws.mean(axis=1, keepdims=True) if is_factor else draws
 
 
-def _levels(view: View, term: Term) -> tuple[list[str], int]:
-    """The levels to show, which are those of the largest effects, and how many there are."""
+def _levels(term: Term) -> tuple[list[str], int]:
+    """The levels to show, which are those with the most units, and how many there are."""
     block = term[0][1]
-    labels = block.level_labels()
-    size = (_effects(view, block).mean(axis=0) ** 2).sum(axis=1)
-    return [labels[i] for i in np.sort(np.argsort(-size)[:MOST_LEVELS])], len(labels)
+    labels, units = block.level_labels(), (block.design != 0).sum(axis=0)
+    shown = np.sort(np.argsort(-units, kind="stable")[:MOST_LEVELS])
+    return [labels[i] for i in shown], len(labels)
 
 
 def _rows(block: Block, rows: dict[str, int]) -> tuple[list[int], Array]:
@@ -46,7 +50,7 @@ def effects(view: View) -> Figure:
     labels: list[str] = []
     rows, headings = {}, []
     for name, term in view.terms.items():
-        levels, count = _levels(view, term)
+        levels, count = _levels(term)
         headings.append(len(labels))
         labels.append(parts.shorten(name) + f", {len(levels)} of {count}" * (len(levels) < count))
         rows[name] = {level: len(labels) + i for i, level in enumerate(levels)}
@@ -54,9 +58,13 @@ def effects(view: View) -> Figure:
     used = {submodel.plan.response for term in view.terms.values() for submodel, _ in term}
     responses = [name for name in ("age", "length", "weight") if name in used]
     widths = [2.2 if name == "age" else 1 for name in responses]
-    size = WIDTH, 1.9 + 0.19 * len(labels)
-    figure, axes = subplots(1, len(responses), size=size, width_ratios=widths)
-    for ax, response in zip(axes.flat, responses, strict=True):
+    margins = {
+        "left": 0.3 + 0.095 * max(map(len, labels)),
+        "bottom": 1.0 if "age" in used else 0.55,
+    }
+    height, keys = 0.19 * len(labels), len(view.layout.stocks) * (responses != ["age"])
+    figure, axes = parts.grid([widths], height, gap=0.3, keys=keys, **margins)
+    for ax, response in zip(axes, responses, strict=True):
         placed = [
             (submodel, block, *_rows(block, rows[name]))
             for name, term in view.terms.items()
@@ -70,9 +78,9 @@ def effects(view: View) -> Figure:
     # Plain text is drawn several times faster than ticks.
     for row, label in enumerate(labels):
         font = {"weight": "bold"} if row in headings else {"size": "small"}
-        place = axes[0, 0].get_yaxis_transform()
-        axes[0, 0].text(-0.015, row, label, ha="right", va="center", transform=place, **font)
-    if view.layout.stocks and responses != ["age"]:
+        place = axes[0].get_yaxis_transform()
+        axes[0].text(-0.015, row, label, ha="right", va="center", transform=place, **font)
+    if keys:
         _stock_legend(view, figure)
     return figure
 
@@ -93,9 +101,10 @@ def _age_effects(view: View, ax: Any, placed: list[Any], rows: int) -> None:
     for edge in range(len(ages), age.classes, len(ages)):
         ax.axvline(edge - 0.5, color="black", linewidth=0.8)
     ax.set_xlabel(parts.shorten(f"Age: {', then '.join(stocks)}", 50) if stocks else "Age")
-    ax.set_title("Share at age (log odds)")
-    bar = {"location": "bottom", "aspect": 35, "pad": 0.01, "shrink": 0.7}
-    ax.figure.colorbar(image, ax=ax, **bar).locator.set_params(nbins=5)
+    parts.title(ax, "Share at age (log odds)")
+    box, inch = ax.get_position(), 1 / ax.figure.get_figheight()
+    key = ax.figure.add_axes((box.x0 + box.width / 4, 0.3 * inch, box.width / 2, 0.11 * inch))
+    ax.figure.colorbar(image, key, orientation="horizontal", ticks=MaxNLocator(4, symmetric=True))
 
 
 def _size_effects(view: View, ax: Any, placed: list[Any], rows: int) -> None:
@@ -109,7 +118,8 @@ def _size_effects(view: View, ax: Any, placed: list[Any], rows: int) -> None:
                 ax, place, view.limits(draws[..., direction]), across=True, color=colour(s)
             )
     ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set(title=f"{response.title()} at {submodel.regressor}", xlabel="Change (%)")
+    ax.set_xlabel("Change (%)")
+    parts.title(ax, f"{response.title()} at {submodel.regressor}")
     ax.locator_params(axis="x", nbins=4)
 
 
@@ -141,18 +151,22 @@ def variation(view: View) -> Figure:
     }
     labels = list(dict.fromkeys(label for found in sources.values() for label in found))
     labels.sort(key=lambda label: (label == "fish", label == "unit"))
-    figure, axes = subplots(1, len(groups), size=(WIDTH, 1.2 + 0.3 * len(labels)))
-    for ax, group in zip(axes.flat, groups, strict=True):
+    left = 0.3 + 0.085 * max(len(parts.shorten(label)) for label in labels)
+    figure, axes = parts.grid(
+        [[1] * len(groups)], 0.3 * len(labels), left=left, gap=0.45, keys=len(layout.stocks)
+    )
+    for ax, group in zip(axes, groups, strict=True):
         for s, submodel in enumerate(group):
             rows = np.array([labels.index(label) for label in sources[submodel]])
             limits = view.limits(np.transpose([draws[name] for name in sources[submodel].values()]))
             shade = "black" if layout.stocks and submodel is layout.age else colour(s)
             parts.ranges(ax, rows + parts.dodge(s, len(group)), limits, across=True, color=shade)
         title = "Log odds of age" if submodel is layout.age else f"Log {submodel.plan.response}"
-        ax.set(title=title, xlabel="Standard deviation", xlim=(0, None), yticks=[])
+        parts.title(ax, title)
+        ax.set(xlabel="Standard deviation", xlim=(0, None), yticks=[])
         ax.set_ylim(len(labels) - 0.5, -0.5)
         ax.locator_params(axis="x", nbins=4)
-    parts.label_axis(axes[0, 0].yaxis, range(len(labels)), labels, len(labels))
+    parts.label_axis(axes[0].yaxis, range(len(labels)), labels, len(labels))
     if layout.stocks:
         _stock_legend(view, figure)
     return figure

@@ -51,7 +51,7 @@ def _table(columns: Sequence[tuple[str, Any, Format]], flagged: Any = False) -> 
     )
 
 
-def _digits(value: float) -> str:
+def digits(value: float) -> str:
     """Three significant digits or more, without an exponent."""
     return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:#.3g}"
 
@@ -71,7 +71,7 @@ def at_age(view: View, by: By = None) -> Table:
             *((name.title(), table[name], ",.0f") for name in ("number", "lower", "upper")),
             ("CV", table["cv"], ".2f"),
             *[("Length (cm)", table["mean_length"], ".1f")] * bool(view.layout.length),
-            ("Weight (kg)", table["mean_weight"], _digits),
+            ("Weight (kg)", table["mean_weight"], digits),
             ("ESS", table["ess"], ",.0f"),
             ("R-hat", table["rhat"], ".3f"),
         ],
@@ -100,7 +100,7 @@ def misfits(view: View) -> tuple[Table, list[str]]:
     for name in dict.fromkeys(groupings):
         table = view.checks(name).rename(columns={name: "label"})
         fails = table[np.minimum(table["p"], 1 - table["p"]) < 0.001]
-        counts.append(f"{name}: {fails['label'].nunique():,} of {table['label'].nunique():,}")
+        counts.append(f"{fails['label'].nunique():,} of {table['label'].nunique():,} by {name}")
         # In widths of the expected range, since the p of gross failures all round to 0 or 1.
         width = np.maximum(fails["upper"] - fails["lower"], 1 / fails["fish"])
         gap = abs(fails["observed"] - fails["expected"]) / width
@@ -127,7 +127,7 @@ def parameters(view: View) -> Table:
     return _table(
         [
             ("Parameter", table.index, None),
-            *((name.title(), table[name], _digits) for name in ("mean", "lower", "upper")),
+            *((name.title(), table[name], digits) for name in ("mean", "lower", "upper")),
             ("ESS", table["ess"], ",.0f"),
             ("R-hat", table["rhat"], ".3f"),
         ],
