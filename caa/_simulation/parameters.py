@@ -9,6 +9,7 @@ from caa._messages import InputError, listing, suggest
 from caa._model.block import Array, Block
 from caa._model.layout import Layout
 from caa._model.posterior import variables
+from caa._model.precision import Precision
 from caa._model.submodel import GaussianSubmodel, Submodel
 from caa._terms.parameters import Parameters
 
@@ -22,11 +23,12 @@ _SPREADS = {
 _CONDITION, _TYPICAL_HAUL = 1e-5, 2000.0
 
 
-def true_values(
-    layout: Layout, given: Mapping[str, Any], rng: np.random.Generator, *, prior: bool = False
-) -> dict[str, Array]:
-    """Each of the model's variables, in the shape of one draw."""
-    return _Chooser(layout, given, rng, prior).choose()
+def true_values(layout: Layout, given: Any, rng: np.random.Generator) -> dict[str, Array]:
+    """Each of the model's variables, in the shape of one draw. `given` is as in `caa.simulate`."""
+    prior = isinstance(given, str) and given == "prior"
+    if not (prior or isinstance(given, Mapping | None)):
+        raise InputError(f'parameters is {given!r}. Give values by name, or "prior".')
+    return _Chooser(layout, {} if prior or given is None else given, rng, prior).choose()
 
 
 def scalars(values: Mapping[str, Array], prefix: str, parameters: Parameters) -> dict[str, float]:
@@ -35,14 +37,12 @@ def scalars(values: Mapping[str, Array], prefix: str, parameters: Parameters) ->
 
 
 def draw_effects(
-    block: Block, own: Mapping[str, float], shape: tuple[int, ...], rng: np.random.Generator
+    precision: Precision, own: Mapping[str, float], shape: tuple[int, ...], rng: np.random.Generator
 ) -> Array:
     """Effects from the term's precision, under its constraints."""
-    precision = block.precision
     z = rng.standard_normal((precision.rank, int(np.prod(shape[1:]))))
     if precision.rank:
-        with block.blamed():
-            z = precision.factor(own)[2].perturb(z)
+        z = precision.factor(own)[2].perturb(z)
     return own["sd"] * (precision.basis @ z).reshape(shape)
 
 
@@ -57,7 +57,7 @@ class _Chooser:
     def _read(self, name: str, value: Any) -> Array:
         if name not in self.variables:
             raise InputError(
-                f"parameters: the model has no {name!r} to set. {suggest(str(name), self.variables)}"
+                f"parameters: there is no {name!r} to set. {suggest(str(name), self.variables)}"
             )
         variable = self.variables[name]
         if set(getattr(value, "coords", ())) >= set(variable.axes) > set():
@@ -129,7 +129,9 @@ class _Chooser:
             # A fixed term's sd says what we do not know, not how much fish differ.
             if not (self.prior or block.term.random or "sd" in block.parameters.free):
                 own["sd"] = min(own["sd"], usual)
-            effects = draw_effects(block, own, self.variables[block.name].shape, self.rng)
+            with block.blamed():
+                shape = self.variables[block.name].shape
+                effects = draw_effects(block.precision, own, shape, self.rng)
         if submodel is self.layout.age and block not in submodel.directed:
             effects = effects - effects.mean(axis=1, keepdims=True)
         if np.abs(block.precision.constraints @ effects).max(initial=0) > 1e-4:

@@ -109,14 +109,10 @@ def simulate(
     in its cell, times the proportion at age, each averaged over all the cell's units.
     """
     seed = resolve_seed(seed)
-    prior = isinstance(parameters, str) and parameters == "prior"
-    given = {} if prior or parameters is None else parameters
-    if not isinstance(given, Mapping):
-        raise InputError(f'parameters is {parameters!r}. Give values by name, or "prior".')
     frame = SamplingFrame(model._specification, units, landings)
     protocol = Protocol(length_step, stratum_width, parts)
     check_protocol(protocol, frame.layout)
-    values = true_values(frame.layout, given, stream(seed, 2), prior=prior)
+    values = true_values(frame.layout, parameters, stream(seed, 2))
     return frame.simulate(values, protocol, seed)
 
 

@@ -1,0 +1,157 @@
+"""Coverage studies: how each method's estimates and intervals compare with the truth."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from caa._messages import InputError, recording, suggest
+from caa._seeds import resolve_seed
+from caa.study._checkpoints import Record
+from caa.study._fitting import as_record, estimate, true_numbers
+from caa.study._key import age_length_key
+from caa.study._population import Population
+from caa.study._replicates import Where, run_replicates
+from caa.study._scenario import Scenario
+from caa.study._summary import counts, estimates_table, mean_and_error, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("model", "model-aged", "bootstrap", "bootstrap-aged")
+_RESAMPLES = 200
+
+
+class _Comparison(Population):
+    def settings(self) -> Any:
+        scenario = self.scenario
+        return ["coverage", super().settings(), scenario.interval, scenario.plus_group]
+
+    def replicate(self, seed: int) -> Callable[[str], Record]:
+        scenario, simulation = self.scenario, self.simulate(seed)
+        truth = {"truth": true_numbers(simulation.catch, scenario.plus_group).tolist()}
+        output = {"plus_group": scenario.plus_group, "interval": scenario.interval}
+        names = self.model._specification.reading.columns
+
+        def run(method: str) -> Record:
+            samples, landings = simulation.samples, scenario.landings
+            if method.endswith("-aged"):
+                unit, age = (samples[names.get(name, name)] for name in ("unit", "age"))
+                samples = samples[unit.isin(unit[age.notna()])]
+            options: dict[str, Any] = {"seed": seed, **output}
+            if method.startswith("model"):
+                return truth | estimate(self.model, samples, landings, self.sampler, **options)
+            table = age_length_key(self.model, samples, landings, resamples=_RESAMPLES, **options)
+            return truth | as_record(table)
+
+        return run
+
+
+def run(
+    scenario: str | os.PathLike[str] | Scenario,
+    replicates: int = 400,
+    *,
+    methods: Sequence[str] | None = None,
+    seed: int = 1,
+    executor: Executor | None = None,
+    cores: int | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Coverage:
+    """Simulate a scenario many times, and compare each method's estimates with the true catch.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        "one-covariate", "all-covariates", "non-linear", "age-error", "two-stocks", or a TOML file.
+    replicates : int
+        400 give the coverage of an 80% interval with a standard error of 2 points.
+    methods : list of str, optional
+        Any of "model", "model-aged", "bootstrap" and "bootstrap-aged"; by default all. The
+        bootstrap is that of `age_length_key`, and "-aged" leaves out the units with no read age.
+    seed : int
+        Each replicate's own seed comes from this and its number, wherever it runs.
+    executor : concurrent.futures.Executor, optional
+        Runs the replicates. By default `cores` local processes do, one for each core.
+    checkpoints : path, optional
+        A folder that keeps the finished replicates. A later call does only the missing ones.
+    progress : bool
+        Whether to show a bar in a terminal or notebook.
+    """
+    seed, comparison = resolve_seed(seed), _Comparison(scenario)
+    known = METHODS if comparison.frame.layout.length else METHODS[:1]
+    methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods or known))
+    for method in methods:
+        if method not in known:
+            raise InputError(f"This study has no method {method!r}. {suggest(str(method), known)}")
+    with recording(mute=True):
+        # A fault in the scenario should show at once, not in every replicate.
+        catch = comparison.simulate(seed).catch
+    classes = true_numbers(catch, comparison.scenario.plus_group).index
+    with recording() as notes:
+        where = Where(executor, cores, checkpoints, progress)
+        found = run_replicates(comparison, methods, replicates, seed, where)
+        estimates = estimates_table(found, classes, "method")
+    return Coverage(comparison.scenario, estimates, notes)
+
+
+class Coverage:
+    """The result of `run`.
+
+    Attributes
+    ----------
+    estimates : DataFrame
+        A row for each method, replicate and age: the `truth`, the estimate, whether its chains
+        `converged`, and the `error` if it failed.
+    notes : list of str
+    """
+
+    __module__ = "caa.study"
+
+    def __init__(self, scenario: Scenario, estimates: pd.DataFrame, notes: list[str]) -> None:
+        self.estimates, self.notes = estimates, notes
+        self._name, self._interval = scenario.name, scenario.interval
+
+    def summary(self) -> pd.DataFrame:
+        """By method and age: `coverage` as a fraction, and `width`, `bias` and `rmse` in fish.
+
+        They are means over the `replicates` that gave an estimate, the `unconverged` among them,
+        and each has its Monte Carlo standard error in a column that ends in `_se`. The `failed`
+        gave none. `truth` is the mean true number.
+        """
+        table = summarise(self.estimates, "method")
+        table.insert(0, "scenario", self._name)
+        return table
+
+    def overall(self) -> pd.DataFrame:
+        """By method: `coverage` and its error, and `relative_width`, averaged over ages.
+
+        The errors allow for the correlation between ages.
+        """
+        rows = []
+        for method, x in self.estimates.groupby("method", sort=False):
+            made = x[x["error"] == ""]
+            covered = made["truth"].between(made["lower"], made["upper"])
+            coverage, error = mean_and_error(covered.groupby(made["replicate"]).mean())
+            width = (made["upper"] - made["lower"]) / made["truth"].replace(0, np.nan)
+            rows.append((method, coverage, error, width.mean(), *counts(x)))
+        names = ["coverage", "coverage_se", "relative_width", "replicates", "unconverged", "failed"]
+        return pd.DataFrame(rows, columns=["method", *names])
+
+    def plot(self) -> Figure:
+        """Coverage, width, bias and RMSE by age, with two Monte Carlo errors either side."""
+        from caa.study._plots import plot_coverage
+
+        return plot_coverage(self.summary(), self._interval)
+
+    def _heading(self) -> str:
+        return f"{self._name}: {100 * self._interval:g}% intervals, averaged over ages"
+
+    def __repr__(self) -> str:
+        table = self.overall().to_string(index=False, float_format="{:.3f}".format)
+        return f"{self._heading()}\n{table}"

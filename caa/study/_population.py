@@ -1,0 +1,57 @@
+"""A scenario, checked and ready to simulate."""
+
+import os
+from dataclasses import astuple, replace
+from typing import Any
+
+from caa._api.model import Model
+from caa._messages import InputError, suggest
+from caa._predict.catch import check_plus_group
+from caa._seeds import stream
+from caa._settings import check_interval
+from caa._simulation.hauls import Protocol
+from caa._simulation.parameters import true_values
+from caa._simulation.simulate import SamplingFrame, Simulation, check_protocol
+from caa.study._fitting import check_sampler, model_settings, self_contained
+from caa.study._scenario import NAMES, Scenario, built_in
+
+
+def find_scenario(given: str | os.PathLike[str] | Scenario) -> Scenario:
+    from caa.study._settings import read_scenario
+
+    if isinstance(given, Scenario):
+        return given
+    if isinstance(given, str) and given in NAMES:
+        return built_in(given)
+    if isinstance(given, str | os.PathLike) and os.path.isfile(given):  # noqa: PTH113
+        return read_scenario(given)
+    raise InputError(
+        f"{str(given)!r} is neither a TOML file nor a built-in study. {suggest(str(given), NAMES)}"
+    )
+
+
+class Population:
+    def __init__(self, given: str | os.PathLike[str] | Scenario) -> None:
+        scenario = find_scenario(given)
+        if not isinstance(scenario.model, Model):
+            raise InputError("A scenario's first argument must be a caa.Model.")
+        specification = scenario.model._specification
+        self.frame = SamplingFrame(specification, scenario.units, scenario.landings)
+        self.scenario = replace(scenario, interval=check_interval(scenario.interval))
+        self.protocol = Protocol(scenario.length_step, scenario.stratum_width, scenario.parts)
+        check_protocol(self.protocol, self.frame.layout)
+        check_plus_group(scenario.plus_group, self.frame.layout.ages)
+        self.model = self_contained(specification, self.frame.layout)
+        self.sampler = check_sampler(scenario.sampler)
+
+    def settings(self) -> Any:
+        frame = self.frame
+        return [
+            model_settings(self.model, frame.layout),
+            *(frame.units, frame.measured, frame.aged, frame.landings),
+            *(self.scenario.parameters, astuple(self.protocol), self.sampler),
+        ]
+
+    def simulate(self, seed: int) -> Simulation:
+        values = true_values(self.frame.layout, self.scenario.parameters, stream(seed, 2))
+        return self.frame.simulate(values, self.protocol, seed)
