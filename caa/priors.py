@@ -59,7 +59,8 @@ class Normal(Prior):
     sd: float
 
     def __post_init__(self) -> None:
-        _require(self.sd > 0, "its sd must be positive")
+        _require(math.isfinite(self.mean), "its mean must be finite")
+        _require(0 < self.sd < math.inf, "its sd must be positive")
 
     def log_density(self, x: float) -> float:
         return -0.5 * ((x - self.mean) / self.sd) ** 2

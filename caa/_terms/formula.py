@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from caa import _limits
@@ -166,7 +167,7 @@ class _Parser:
         keywords: dict[str, Any] = {}
         while not self.accept(")"):
             if self.token.kind == "name" and self.tokens[self.position + 1].text == "=":
-                if self.token.text in keywords:
+                if self.token.text.strip("`") in keywords:
                     raise self.fail("This argument is given twice. Remove one.")
                 key = self.name("a name")
                 self.take()
@@ -191,7 +192,8 @@ class _Parser:
             if not math.isfinite(float(text)):
                 raise self.fail("This number is too large. Give a smaller one.")
             self.take()
-            return int(text) if text.lstrip("+-").isdigit() else float(text)
+            # Python refuses to read an integer of thousands of digits, leading zeros included.
+            return int(Decimal(text)) if text.lstrip("+-").isdigit() else float(text)
         if text not in _CLOSERS:
             raise self.unexpected("a column, number, string or tuple")
         closer, values = _CLOSERS[self.take().text], []

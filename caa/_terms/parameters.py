@@ -1,4 +1,4 @@
-"""The parameters of a term or growth function: their priors, and the real line that they move on."""
+"""The parameters of a term or growth function: their priors, and the real line they move on."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -22,8 +22,8 @@ Array = NDArray[np.float64]
 class Term:
     """Gaussian effects for the levels of a covariate: ``effects ~ N(0, sd² precision⁻¹)``.
 
-    Subclass it, write `precision`, and register the class with `caa.register`. The defaults describe
-    independent effects for the values of one column, or of several crossed with ``:``.
+    Subclass it, write `precision`, and register the class with `caa.register`. The defaults
+    describe independent effects for the values of one column, or of several crossed with ``:``.
     The sampler supplies `sd`. A formula's keywords that name `sd` or `parameters` replace their
     priors; its other arguments go to ``__init__``.
 
@@ -102,7 +102,7 @@ class Term:
         return float(np.linalg.slogdet(precision).logabsdet)
 
     def directions(self, axis: Array) -> Array | None:
-        """Columns of shapes along `axis`, each with its own effect per level, or None for the usual.
+        """Columns of shapes along `axis`, each with an effect per level, or None for the usual.
 
         In the age formula `axis` is age, standardised, and the usual is a free effect at each age.
         Elsewhere it is log age or log length less its mean, and the usual is a change of intercept.
