@@ -63,8 +63,8 @@ def _catch(ax: Any, table: pd.DataFrame, looks: dict[str, Any]) -> None:
         ax.plot(part["age"], part["change"], linewidth=1, **look)
     best = table[table["growth"] == next(iter(looks))]
     # The intervals of rare ages are vast, and would flatten the lines.
-    reach = max(1.2 * table["change"].abs().max(), 0.15)
-    limits = (best[end] / best["number"] - 1 for end in ("lower", "upper"))
+    limits = [best[end] / best["number"] - 1 for end in ("lower", "upper")]
+    reach = np.nanmax([1.2 * table["change"].abs().max(), 1.2 * limits[1].median(), 0.01])
     ax.fill_between(best["age"], *limits, color=GREY, alpha=0.15, linewidth=0)
     ax.set_ylim(-min(reach, 1.0), reach)
     ax.set_title("Catch at age against the best curve's, whose interval is shaded")
