@@ -49,10 +49,8 @@ def _made_up(columns: list[str], rng: np.random.Generator) -> pd.DataFrame:
 
 def _lattice(areas: list[str]) -> dict[str, list[str]]:
     """Areas in rows of four."""
-    return {
-        area: [areas[j] for j in (i + 1 if (i + 1) % 4 else -1, i + 4) if 0 < j < len(areas)]
-        for i, area in enumerate(areas)
-    }
+    places = {area: complex(*divmod(i, 4)) for i, area in enumerate(areas)}
+    return {a: [b for b in areas if abs(places[a] - places[b]) == 1] for a in areas}
 
 
 class TermCase:
