@@ -18,7 +18,10 @@ def normal_rule(dimensions: int) -> tuple[Array, Array]:
         from scipy.special import ndtri
         from scipy.stats import qmc
 
-        half = ndtri(qmc.Sobol(dimensions, scramble=False).random(128) + 1 / 256)
+        points = (256 * qmc.Sobol(dimensions, scramble=False).random(256)).astype(int)
+        # Sobol's first point is extreme on every axis at once. A digital shift moves it.
+        shift = (256 * (np.arange(1, dimensions + 1) * 0.618034 % 1)).astype(int)
+        half = ndtri(((points ^ shift) + 0.5) / 256)
         nodes = np.vstack([half, -half])
         whiten = np.linalg.inv(np.linalg.cholesky(nodes.T @ nodes / len(nodes)))
         return nodes @ whiten.T, np.full(len(nodes), 1 / len(nodes))
