@@ -1,6 +1,6 @@
 """Sums over the landings, streamed over batches of draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -126,8 +126,22 @@ class Prediction:
                     full = np.broadcast_arrays(fish.share, fish.mean, fish.variance)
                     for node in range(full[0].shape[-1]):
                         share, mean, variance = (x[..., node].take(cells, axis=1) for x in full)
-                        add_at_length(share * number, mean, variance, edges, sums)
+                        for part in _of_one_variance(share * number, mean, variance):
+                            add_at_length(*part, edges, sums)
                 out[batch, g] = sums
 
         self._each_batch(work)
         return out
+
+
+def _of_one_variance(
+    number: Array, mean: Array, variance: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Split the cells, whose variances the kernel pools. An averaged trend makes them differ."""
+    key = variance[0].sum(axis=1)
+    if (key == key[:1]).all():
+        yield number, mean, variance
+        return
+    for value in np.unique(key):
+        cells = np.flatnonzero(key == value)
+        yield number.take(cells, axis=1), mean.take(cells, axis=1), variance.take(cells, axis=1)
