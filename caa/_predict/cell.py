@@ -13,6 +13,9 @@ from caa._model.submodel import GaussianSubmodel, Submodel, exact_age
 from caa._predict.effects import Draws, LandedEffects
 from caa._predict.quadrature import normal_rule
 
+# Logits in one call of the kernel.
+_AT_ONCE = 2_000_000
+
 
 @dataclass(frozen=True)
 class Fish:
@@ -98,14 +101,16 @@ class CellModel:
         nodes, weights = normal_rule(axes.shape[1])
         haul_sd = draws["haulsize.unit.sd"] if self.layout.haul else np.zeros(len(variance))
         sd, delta = np.sqrt(variance), self.layout.specification.delta_age
-        for z, haul_weight in zip(*normal_rule(int(bool(self.layout.haul))), strict=True):
-            # Weighting hauls by their size moves the mean of the residual to its variance.
-            residual = haul_sd * (haul_sd + z.sum())
-            shift = residual[:, None, None] * self._haul_slope(age, draws)
-            share = sum(
-                weight * mean_softmax(logits + (shift + (node @ axes)[:, None]), sd)
-                for node, weight in zip(nodes, weights, strict=True)
-            )
+        z, haul_weights = normal_rule(int(bool(self.layout.haul)))
+        # Weighting hauls by their size moves the mean of the residual to its variance.
+        residuals = haul_sd * (haul_sd + z.sum(axis=1, keepdims=True))
+        slope = self._haul_slope(age, draws)
+        shifts = np.concatenate(
+            [x[:, None, None] * slope + nodes @ axes for x in residuals], axis=1
+        )
+        shares = _shifted_shares(logits, shifts, sd)
+        for residual, haul_weight in zip(residuals, haul_weights, strict=True):
+            share = sum(weight * next(shares) for weight in weights)
             if delta:
                 share = np.maximum(share * (1 + delta * age.classes) - delta, 1e-6 * share)
                 share /= share.sum(axis=-1, keepdims=True)
@@ -148,6 +153,18 @@ class CellModel:
                 mean += values[:, :, feature] * shapes[..., i, None]
                 variance = variance + variances[:, :, feature] * shapes[..., i, None] ** 2
         return mean, variance
+
+
+def _shifted_shares(logits: Array, shifts: Array, sd: Array) -> Iterator[Array]:
+    """The mean proportions for each shift of `shifts[draw, shift, class]` in turn.
+
+    The kernel makes costly tables for each draw, so it is given many shifts at once.
+    """
+    step = max(_AT_ONCE // logits.size, 1)
+    for first in range(0, shifts.shape[1], step):
+        moved = logits[:, None] + shifts[:, first : first + step, None]
+        shares = mean_softmax(moved.reshape(len(moved), -1, moved.shape[-1]), sd)
+        yield from shares.reshape(moved.shape).swapaxes(0, 1)
 
 
 def _given_length(
