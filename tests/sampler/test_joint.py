@@ -1,0 +1,183 @@
+"""The full sweep leaves the joint distribution of parameters and data as it is."""
+
+import pytest
+
+from caa._kernels import moments
+from caa._sampler import growth, lines, metropolis, proportions, scale, system, true_ages
+
+from .geweke import scores
+from .parts import ERROR, NARROW, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
+from .world import Formula, Term, World, log_curve
+
+# A case has up to 300 scores, so a right sampler exceeds this about once in 500 cases.
+LIMIT = 4.5
+
+# With nothing to estimate but effects, a submodel costs little.
+IDLE = Formula("weight", constant=0.15, unit=0.2, fish=0.4, curve=log_curve("length", 0.2))
+
+WORLDS = {
+    "plain": World(age(), size("length"), IDLE),
+    "age terms": World(
+        age(
+            Term("fixed", "gear", 0.8),
+            Term("linear", "depth", 0.5),
+            Term("car", "area", WIDE),
+            Term("trend", "boat", WIDE),
+        ),
+        size("length"),
+        IDLE,
+        age_error=ERROR,
+    ),
+    "more age terms": World(
+        age(
+            Term("icar", "area", WIDE),
+            Term("iid", "year:boat", ("exponential", 0.6)),
+            Term("fixed", "year", (0.2, 1.2)),
+            Term("trend", "unit", WIDE),
+            Term("trend", "gear", 0.5),
+        ),
+        size("length"),
+        IDLE,
+        ages=(0, 3),
+        fish=5,
+    ),
+    "size terms": World(
+        age(Term("iid", "boat", WIDE)),
+        size(
+            "length",
+            Term("fixed", "gear", 0.2),
+            Term("car", "area", NARROW),
+            Term("trend", "boat", NARROW),
+            curve=SCHNUTE,
+        ),
+        weight(
+            Term("linear", "depth", 0.15),
+            Term("iid", "boat", NARROW),
+            Term("icar", "area", NARROW),
+            Term("trend", "gear", NARROW),
+        ),
+    ),
+    "stocks": World(
+        age(Term("iid", "gear", WIDE), Term("trend", "boat", WIDE)),
+        size("length", Term("fixed", "year", 0.2)),
+        weight(),
+        stocks=STOCKS,
+    ),
+    "nodes": World(age(), size("length", Term("trend", "year", 0.2), curve=SPAWNED), IDLE),
+    "stocks and nodes": World(age(), size("length", curve=SPAWNED), IDLE, stocks=STOCKS),
+    # Only the recorded sizes inform the haul-size submodel, which is no full conditional. It is one
+    # if that submodel is known, or if nothing depends on it, and these two cases test each half.
+    "haul size known": World(
+        age(Term("haulsize", "size", 1.0), Term("fixed", "year", 0.5), Term("trend", "boat", WIDE)),
+        size("length", Term("haulsize", "size", 0.3)),
+        weight(Term("haulsize", "size", 0.3)),
+        Formula("haulsize", constant=1e-6, unit=0.9),
+    ),
+    "haul size estimated": World(
+        age(Term("haulsize", "size", 1e-6)),
+        size("length"),
+        IDLE,
+        Formula(
+            "haulsize",
+            Term("fixed", "year", 0.5),
+            Term("iid", "boat", WIDE),
+            constant=0.5,
+            unit=WIDE,
+        ),
+    ),
+    "2001": World(
+        age(Term("fixed", "year", 0.6), Term("icar", "area", WIDE), Term("trend", "unit", WIDE)),
+        size(
+            "weight",
+            Term("fixed", "year", 0.2),
+            Term("icar", "area", NARROW),
+            Term("trend", "gear", NARROW),
+            Term("trend", "unit", NARROW),
+        ),
+    ),
+}
+
+
+def check(name, steps):
+    found = scores(WORLDS[name], steps, seed=1)
+    assert found["z"].max() < LIMIT, found[found["z"] > 3]
+    # A parameter that never moves would pass with a standard error as wide as its prior.
+    assert found["ess"].min() > steps / 200, found.nsmallest(5, "ess")
+
+
+@pytest.mark.parametrize("name", ["age terms", "stocks and nodes", "haul size known"])
+def test_sweep_keeps_the_joint_distribution(name):
+    check(name, 1000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WORLDS)
+def test_sweep_keeps_the_joint_distribution_closely(name):
+    check(name, 5000)
+
+
+def change_argument(position, change):
+    def spoil(right):
+        def wrong(*args, **keywords):
+            args = list(args)
+            args[position] = change(args[position])
+            return right(*args, **keywords)
+
+        return wrong
+
+    return spoil
+
+
+def change_result(change):
+    return lambda right: lambda *args, **keywords: change(right(*args, **keywords))
+
+
+def spoil_shift(right):
+    def wrong(*args):
+        class Spoilt:
+            shift = staticmethod(change_argument(1, lambda prior: prior / 2)(right(*args).shift))
+
+        return Spoilt
+
+    return wrong
+
+
+def without_jacobian(right):
+    def wrong(prior, z):
+        value = right(prior, z)[0]
+        return value, prior.log_density(value)
+
+    return wrong
+
+
+def without_correction(right):
+    """The independence step takes its proposal for symmetric."""
+    return type("math", (), {**vars(right), "log1p": staticmethod(lambda x: 0.0)})
+
+
+FAULTS = {
+    "scale": ("plain", scale, "rescale", change_result(lambda x: (0.0, *x[1:]))),
+    "unit step": ("plain", proportions, "update_scalars", change_argument(4, lambda x: 1.5 * x)),
+    "gamma": ("plain", proportions, "absorb_gamma", change_argument(3, lambda x: x + 1)),
+    "shift": ("age terms", lines, "Lines", spoil_shift),
+    "block draw": ("plain", system.System, "draw", change_argument(1, lambda z: 0.7 * z)),
+    "unit effects": ("plain", moments, "draw_units", change_argument(4, lambda z: 0.8 * z)),
+    "walk": ("plain", metropolis, "constrain", without_jacobian),
+    "true ages": ("plain", true_ages.TrueAges, "draw", change_argument(1, lambda x: 0 * x)),
+    "growth": ("nodes", growth, "math", without_correction),
+    "haul size": (
+        "haul size known",
+        proportions.Proportions,
+        "haul_size_evidence",
+        change_result(lambda x: (x[0], 0 * x[1])),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    "fault", [x if x == "scale" else pytest.param(x, marks=pytest.mark.slow) for x in FAULTS]
+)
+def test_a_broken_move_is_found(fault, monkeypatch):
+    name, owner, attribute, spoil = FAULTS[fault]
+    monkeypatch.setattr(owner, attribute, spoil(getattr(owner, attribute)))
+    assert scores(WORLDS[name], 1000, seed=1)["z"].max() > LIMIT
