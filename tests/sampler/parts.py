@@ -18,7 +18,7 @@ SEASON = Spawning((0.3, 0.5), 3)
 
 def schnute_richards(age, gamma, theta):
     def curve(x):
-        return np.log(1 - theta * np.exp(-gamma * x))
+        return np.log1p(-theta * np.exp(-gamma * x))
 
     return (curve(age) - curve(1)) / (curve(4) - curve(1))
 
