@@ -33,7 +33,7 @@ class Fish:
 
 @dataclass(frozen=True)
 class _Coefficients:
-    """A Gaussian submodel at the cells: `values[draw, cell, feature]`, and what is averaged over."""
+    """A Gaussian submodel at the cells: `values[draw, cell, feature]`, and what is averaged."""
 
     values: Array
     variances: Array
