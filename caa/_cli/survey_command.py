@@ -66,8 +66,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--borrow", metavar="FILE", help="the order in which areas borrow age readings")
 
     add = parser.add_argument_group("bootstrap").add_argument
-    add("--resample-hauls", choices=("simple", "stratified", "rescaled"), help="default: rescaled")
-    add("--resample-key", choices=("simple", "stratified"), help="default: stratified")
+    add("--resample-hauls", choices=("simple", "stratified"), help="default: simple")
+    add("--resample-key", choices=("simple", "stratified"), help="default: simple")
     add("--bias-corrected", action="store_true", help="correct the percentile intervals for bias")
 
     add = parser.add_argument_group("spatio-temporal-length model").add_argument

@@ -8,15 +8,16 @@ import pandas as pd
 from caa import _limits
 from caa._seeds import stream
 from caa._terms.term import Array
-from caa.survey._design import HAUL_PROCEDURES, Design, choose, whole_number
+from caa.survey._design import PROCEDURES, Design, choose, whole_number
 from caa.survey._index import HAULS, KEYS, Estimate, counted_ages
 from caa.survey._keys import Keys
 
-DEFAULT_HAULS, DEFAULT_KEY = "rescaled", "stratified"
+# The pairing that covers best on simulated surveys; see docs/survey.md.
+DEFAULT_HAULS, DEFAULT_KEY = "simple", "simple"
 
 
 def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, columns: int) -> None:
-    choose("resample_hauls", procedure, HAUL_PROCEDURES)
+    choose("resample_hauls", procedure, PROCEDURES)
     groups = 2 * len(hauls[["year", "quarter", "area"]].drop_duplicates())
     size = 8 * whole_number("replicates", replicates, 2) * groups * columns
     _limits.require(size, _limits.DRAW_BYTES, "Bytes of replicates", "Ask for fewer.")

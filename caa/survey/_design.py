@@ -12,8 +12,7 @@ from caa._terms.term import Array
 from caa.survey._rectangles import WHOLE, area_names, distances
 
 Positions = NDArray[np.intp]
-HAUL_PROCEDURES = ("simple", "stratified", "rescaled")
-KEY_PROCEDURES = ("simple", "stratified")
+PROCEDURES = ("simple", "stratified")
 _MOST_HAULS = 5_000
 
 
@@ -96,13 +95,7 @@ class Design:
         for haul in alone(strata):
             order = np.lexsort((self.distance[haul], self.area != self.area[haul]))
             stand_ins[haul] = order[order != haul][:1]
-        scale = np.ones(len(strata))
-        if procedure == "rescaled":
-            # A mean of n − 1 draws from n hauls has the unbiased variance, s² / n.
-            size = np.bincount(strata)[strata]
-            first = ~pd.Series(strata).duplicated().to_numpy()
-            scale = np.where(size == 1, 1, ~first * size / np.maximum(size - 1, 1))
-        return HaulResampler(Pools(strata, stand_ins), self.shares * scale)
+        return HaulResampler(Pools(strata, stand_ins), self.shares)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from caa.survey._bootstrap import (
     bootstrap_at_age,
     check_resampling,
 )
-from caa.survey._design import KEY_PROCEDURES, choose, designs, tabulate, whole_number
+from caa.survey._design import PROCEDURES, choose, designs, tabulate, whole_number
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._index import Index, summarise
 from caa.survey._keys import Keys, Rules, borrowings_of, read_donors, youngest_age
@@ -194,9 +194,8 @@ class Survey:
         ----------
         key : {"area", "haul"}
             One age-length key for each area, or for each haul.
-        resample_hauls : {"simple", "stratified", "rescaled"}
-            Draw hauls from the whole area, or within rectangles; "rescaled" draws one fewer than a
-            rectangle has, which removes the bias in the variance.
+        resample_hauls : {"simple", "stratified"}
+            Draw hauls from the whole area, or within its rectangles.
         resample_key : {"simple", "stratified"}
             Draw aged fish from the whole area, or within its length classes.
         replicates : int
@@ -207,7 +206,7 @@ class Survey:
         Index
         """
         seed = resolve_seed(seed)
-        choose("resample_key", resample_key, KEY_PROCEDURES)
+        choose("resample_key", resample_key, PROCEDURES)
         all_keys = self._keys(key)
         ages = all_keys[0].rules.ages
         check_resampling(resample_hauls, replicates, self.hauls, len(ages))

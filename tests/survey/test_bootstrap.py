@@ -24,7 +24,6 @@ SWAP_MEAN, SWAP_VARIANCE = (A.mean() + B.mean() + 25) / 3, 25
     [
         ("simple", POOLED.mean(), POOLED.var() * (1 / 2 + 1 / 3 + 1) / 9),
         ("stratified", SWAP_MEAN, (A.var() / 2 + B.var() / 3 + SWAP_VARIANCE) / 9),
-        ("rescaled", SWAP_MEAN, (A.var(ddof=1) / 2 + B.var(ddof=1) / 3 + SWAP_VARIANCE) / 9),
     ],
 )
 def test_hauls(cruise, procedure, mean, variance):

@@ -9,7 +9,7 @@ import pytest
 from caa._messages import recording
 from caa.survey import Survey
 from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
-from caa.survey._design import HAUL_PROCEDURES, KEY_PROCEDURES
+from caa.survey._design import PROCEDURES
 from caa.survey._simulate import SPECIES, Sea, write_survey
 
 SEAS = {
@@ -26,7 +26,7 @@ def study(folder):
         periods = [(1900 + i, 1) for i in range(SURVEYS)]
         truth = write_survey(folder, sea, periods, np.random.default_rng(seed))
         survey = Survey(folder / "exchange.csv", SPECIES, folder / "areas.csv")
-        for hauls, key in product(HAUL_PROCEDURES, KEY_PROCEDURES):
+        for hauls, key in product(PROCEDURES, PROCEDURES):
             index = survey.index(resample_hauls=hauls, resample_key=key, replicates=250, seed=seed)
             for corrected in (False, True):
                 found = index.at_age(bias_corrected=corrected).query("area == 'all'")

@@ -13,7 +13,7 @@ from caa import _limits
 from caa._seeds import stream
 from caa._terms.term import Array
 from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
-from caa.survey._design import KEY_PROCEDURES, choose
+from caa.survey._design import PROCEDURES, choose
 from caa.survey._index import HAULS, KEYS, MODEL, Estimate, Index, counted_ages, tails
 from caa.survey._keys import Keys, borrowings_of
 from caa.survey._model.counts import count_fish
@@ -87,7 +87,7 @@ class ModelFit:
         Each draw of the numbers at length goes through a bootstrap replicate of the areas' keys,
         drawn by `resample_key` as in `Survey.index`.
         """
-        choose("resample_key", resample_key, KEY_PROCEDURES)
+        choose("resample_key", resample_key, PROCEDURES)
         all_keys = self._survey._keys("area")
         estimates = [self._at_age(keys, resample_key) for keys in all_keys]
         return Index(estimates, all_keys[0].rules.ages, borrowings_of(all_keys), self.seed)

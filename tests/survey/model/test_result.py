@@ -48,7 +48,7 @@ def test_ages_come_through_the_keys(cruise):
     areas = {"44E3": 1, "44E4": 1, "45E3": 2, "45E4": 2}
     fit = cruise.survey(areas).fit(draws=50, seed=1)
     short, long = fit._posterior.in_index.sum(axis=2)[:, 0].T
-    found = fit.index().at_age().query("area == 'all'")["cpue"]
+    found = fit.index(resample_key="stratified").at_age().query("area == 'all'")["cpue"]
     np.testing.assert_allclose(found, np.median([0.75 * short, 0.25 * short + long], axis=1))
     np.testing.assert_allclose(found, [30, 18], rtol=0.1)
 
