@@ -174,7 +174,7 @@ def design(
     table["cost"] = table["units"] * (price["unit"] + fish)
     if budget is not None and table["cost"].min() > budget:
         raise InputError(
-            f"The cheapest design costs {table['cost'].min():g}, over the budget. Add a smaller one."
+            f"The cheapest design costs {table['cost'].min():g}. Raise the budget, or add one."
         )
     options = {"plus_group": plus_group, "interval": check_interval(interval)}
     with recording() as notes:
