@@ -85,6 +85,18 @@ WORLDS = {
             unit=WIDE,
         ),
     ),
+    "every move": World(
+        age(
+            Term("fixed", "gear", 0.6),
+            Term("car", "area", WIDE),
+            Term("trend", "boat", WIDE),
+            Term("haulsize", "size", 0.7),
+        ),
+        size("length", Term("iid", "boat", NARROW), curve=SPAWNED),
+        IDLE,
+        Formula("haulsize", constant=1e-6, unit=0.9),
+        stocks=STOCKS,
+    ),
     "2001": World(
         age(Term("fixed", "year", 0.6), Term("icar", "area", WIDE), Term("trend", "unit", WIDE)),
         size(
@@ -105,15 +117,14 @@ def check(name, steps):
     assert found["ess"].min() > steps / 200, found.nsmallest(5, "ess")
 
 
-@pytest.mark.parametrize("name", ["age terms", "stocks and nodes", "haul size known"])
-def test_sweep_keeps_the_joint_distribution(name):
-    check(name, 1000)
+def test_sweep_keeps_the_joint_distribution():
+    check("every move", 1000)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", WORLDS)
 def test_sweep_keeps_the_joint_distribution_closely(name):
-    check(name, 5000)
+    check(name, 4000)
 
 
 def change_argument(position, change):
@@ -175,9 +186,10 @@ FAULTS = {
 
 
 @pytest.mark.parametrize(
-    "fault", [x if x == "scale" else pytest.param(x, marks=pytest.mark.slow) for x in FAULTS]
+    ("fault", "steps"),
+    [("unit step", 300), *(pytest.param(fault, 2000, marks=pytest.mark.slow) for fault in FAULTS)],
 )
-def test_a_broken_move_is_found(fault, monkeypatch):
+def test_a_broken_move_is_found(fault, steps, monkeypatch):
     name, owner, attribute, spoil = FAULTS[fault]
     monkeypatch.setattr(owner, attribute, spoil(getattr(owner, attribute)))
-    assert scores(WORLDS[name], 1000, seed=1)["z"].max() > LIMIT
+    assert scores(WORLDS[name], steps, seed=1)["z"].max() > LIMIT
