@@ -7,13 +7,20 @@ import numpy as np
 
 from caa._sampler.chain import Array, Chain
 from caa._sampler.metropolis import Stride, Target, Walker
+from caa._sampler.ridge import Ridge
 from caa._terms.parameters import Parameters
 
 _FREEDOM = 5
+# An ellipse whose independence steps are accepted less often than this is a poor fit.
+_POOR = 0.45
+_LEAST_WARMUP = 100
 
 
 class GrowthWalker(Walker):
-    """Random-walk and independence steps, shaped by an ellipse that warm-up learns."""
+    """Random-walk and independence steps, shaped by an ellipse that warm-up learns.
+
+    If the ellipse fits poorly halfway through warm-up, a `Ridge` takes over most of the steps.
+    """
 
     def __init__(self, chain: Chain, name: str, parameters: Parameters) -> None:
         super().__init__(chain, name, parameters)
@@ -21,6 +28,8 @@ class GrowthWalker(Walker):
         self.centre = chain.array(f"{name}.centre", np.zeros(size))
         self.covariance = chain.array(f"{name}.covariance", np.eye(size))
         self.stride = Stride(chain, f"{name}.stride", 2.3)
+        self.acceptance = chain.array(f"{name}.acceptance", [0.5])
+        self.ridge = Ridge(chain, f"{name}.ridge", size)
 
     def _at(self, point: Array, target: Target) -> float:
         self.point[:] = point
@@ -73,14 +82,23 @@ class GrowthWalker(Walker):
             z = inverse @ (point - self.centre)
             return -0.5 * (_FREEDOM + size) * math.log1p(z @ z / _FREEDOM)
 
-        for _ in range(size):
+        steps = 1 if self.ridge.fitted else size
+        for _ in range(steps):
             z = rng.standard_normal(size)
             step = self.stride.draw() / math.sqrt(z @ z) * (root @ z)
             self.stride.learn(attempt(self.point + step, 0.0))
-        for _ in range((size + 1) // 2):
+        for _ in range((steps + 1) // 2):
             z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
             point = self.centre + root @ z
-            attempt(point, log_proposal(self.point) - log_proposal(point))
+            accepted = attempt(point, log_proposal(self.point) - log_proposal(point))
+            self.acceptance += 0.01 * (accepted - self.acceptance)
+        if self.ridge.fitted:
+            self.ridge.move(self.point, attempt)
+        halfway = self.chain.sweep == self.chain.warmup // 2 >= _LEAST_WARMUP // 2
+        if halfway and size > 1 and self.acceptance < _POOR:
+            old = self.point.copy(), self.values, self.log_prior
+            self.ridge.fit(lambda point: self._at(point, target), old[0], root)
+            self.point[:], self.values, self.log_prior = old
         if self.chain.adapting:
             share, away = 1 / (20 + 0.4 * self.chain.sweep), self.point - self.centre
             self.centre += share * away
