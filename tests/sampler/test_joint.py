@@ -161,9 +161,9 @@ def without_jacobian(right):
     return wrong
 
 
-def without_correction(right):
-    """The independence step takes its proposal for symmetric."""
-    return type("math", (), {**vars(right), "log1p": staticmethod(lambda x: 0.0)})
+def sharpened(right):
+    """The likelihood counts three times."""
+    return lambda self, target, current: right(self, lambda: 3 * target(), 3 * current) / 3
 
 
 FAULTS = {
@@ -175,7 +175,7 @@ FAULTS = {
     "unit effects": ("plain", moments, "draw_units", change_argument(4, lambda z: 0.8 * z)),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
     "true ages": ("plain", true_ages.TrueAges, "draw", change_argument(1, lambda x: 0 * x)),
-    "growth": ("nodes", growth, "math", without_correction),
+    "growth": ("nodes", growth.GrowthWalker, "walk", sharpened),
     "haul size": (
         "haul size known",
         proportions.Proportions,
