@@ -42,9 +42,8 @@ class Scored:
         typed = (as_read.certainty >= 0) | (stocks is None)
         usable = groups.aged & (typed | bool(layout.size))
         chosen = usable[groups.reading] & np.isfinite(groups.size)
-        self.unit, self.size, self.reading = (
-            x[chosen] for x in (groups.unit, groups.size, groups.reading)
-        )
+        self.unit, self.reading = groups.unit[chosen], groups.reading[chosen]
+        self.size = groups.size[chosen]
         self.count, self.weight = groups.count[chosen], groups.weight[chosen]
         self.likelihood, self.certainty = groups.likelihood, groups.certainty
         stock, age = np.divmod(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.special import softmax
 
 from caa._api.model import Model
@@ -29,7 +29,7 @@ _SIZES = {"age": (0.7, 0.25), "length": (0.06, 0.02), "weight": (0.06, 0.02)}
 
 
 def dense(matrix: Any) -> Array:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=float)
+    return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
 
 
 def free_directions(term: Term) -> Array:

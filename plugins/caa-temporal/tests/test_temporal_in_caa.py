@@ -41,6 +41,7 @@ def test_ar1_gives_back_its_correlation_and_sd(rho):
     summary = model.fit(fish, draws=400, warmup=150, chains=1, seed=1).summary()
     for name, truth in {"rho": rho, "sd": sd}.items():
         found = summary.loc[f"age.ar1(week).{name}"]
+        print(f"{name}: {truth} gives {found['mean']:.3f} ± {found['sd']:.3f}")
         assert found["sd"] < 0.07
         assert abs(found["mean"] - truth) < 3.5 * found["sd"]
 
@@ -51,5 +52,7 @@ def test_ar1_gives_back_its_correlation_and_sd(rho):
 def test_a_random_walk_over_quarters_converges_on_the_herring():
     model = caa.Model("age ~ rw1(quarter) + iid(gear)", ages=(1, 20))
     fit = model.fit(HERRING / "samples.csv", HERRING / "weights.csv", seed=1)
-    assert fit.predict(HERRING / "landings.csv").at_age()["rhat"].max() <= 1.01
-    assert fit.summary()["rhat"].max() <= 1.01
+    catch, summary = fit.predict(HERRING / "landings.csv").at_age(), fit.summary()
+    print(f"R-hat: catch {catch['rhat'].max():.4f}, parameters {summary['rhat'].max():.4f}")
+    assert catch["rhat"].max() <= 1.01
+    assert summary["rhat"].max() <= 1.01
