@@ -122,7 +122,7 @@ def _write(
         if table:
             groups[f"{name}_units"] = _from_table(table.units, table.name)
             groups[f"{name}_fish"] = _from_table(table.fish, table.name)
-    with replacing(path) as scratch:
+    with replacing(Path(path).expanduser()) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
 
 
@@ -154,7 +154,10 @@ def _to_table(group: xr.Dataset) -> pd.DataFrame:
 def read(path: PathLike) -> StoredFit | StoredCatch:
     import xarray as xr
 
-    if not Path(path).is_file():
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file in it, such as {path / 'fit.nc'}.")
+    if not path.is_file():
         raise InputError(f"There is no file {path}. Give the path of a saved fit or catch.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
@@ -165,7 +168,7 @@ def read(path: PathLike) -> StoredFit | StoredCatch:
             return _restore(path, attrs, groups)
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} is cut short, damaged, or no file of caa's ({type(error).__name__}: {error}). "
             "Copy it again, or run the analysis again."

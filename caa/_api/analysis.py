@@ -5,7 +5,6 @@ import numpy as np
 from caa._api.model import Model, Prepared, prepare
 from caa._data import Landings
 from caa._exports import check_exports
-from caa._model.coverage import Cells
 from caa._model.dataset import Dataset
 from caa._predict.catch import by_columns, check_plus_group
 from caa._settings import Analysis
@@ -31,9 +30,3 @@ def prepare_analysis(analysis: Analysis) -> Prepared:
                 )
 
     return prepare(model, analysis.samples, analysis.weights, analysis.landings, check)
-
-
-def report_coverage(prepared: Prepared) -> None:
-    """Note the landed levels that have no samples."""
-    assert prepared.landings
-    Cells(prepared.layout, prepared.landings)

@@ -38,7 +38,8 @@ def prepare(
 ) -> Prepared:
     """Read the tables and set the model up. One error holds as many faults as can be found.
 
-    `check` looks for further faults in whichever of the tables could be read.
+    `check` looks for further faults in whichever of the tables could be read. It is for callers that
+    go on to predict these landings, and they are told at once which levels have no samples.
     """
     specification, dataset, landed, layout = model._specification, None, None, None
     with Faults() as faults:
@@ -54,8 +55,8 @@ def prepare(
                     layout = Layout(completed, dataset)
                     report_thin_data(layout)
         if layout and landed:
-            # What the samples leave uncovered is said with the prediction, to which it belongs.
-            with faults.catching(), recording(mute=True):
+            # These notes belong to the catch, not to the fit.
+            with faults.catching(), recording(mute=check is None):
                 Cells(layout, landed)
         if check:
             check(dataset, landed)
@@ -134,6 +135,8 @@ class Model:
         columns: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
+        if len(formulas) == 1 and isinstance(formulas[0], list | tuple):
+            raise InputError("Give each formula as an argument of its own: Model(*formulas).")
         self._specification = Specification(
             formulas,
             ages=ages,

@@ -13,16 +13,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from caa._api.analysis import prepare_analysis, report_coverage
+    from caa._api.analysis import prepare_analysis
     from caa._checks import coverage
     from caa._messages import recording
     from caa._settings import read_analysis
 
-    prepared = prepare_analysis(read_analysis(args.analysis))
+    with recording() as notes:
+        prepared = prepare_analysis(read_analysis(args.analysis))
     layout, landings = prepared.layout, prepared.landings
     assert landings
-    with recording() as notes:
-        report_coverage(prepared)
     cells = coverage.coverage(layout, landings, coverage.cell_columns(layout, landings))
     landed = f"{cells['tonnes'].sum():,.1f} tonnes landed in {len(landings.table):,} rows"
     table = cells.assign(
@@ -30,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     ).reset_index(allow_duplicates=True)
     lack = (cells["tonnes"] > 0) * (1 * (cells["aged units"] == 0) + (cells["units"] == 0))
     table[""] = lack.map({0: "", 1: "no ages", 2: "no samples"}).to_numpy()
-    warnings = sum(text.startswith("Warning") for text in (*prepared.notes, *notes))
+    warnings = sum(text.startswith("Warning") for text in notes)
     print(
         "Read",
         *(f"  {line}" for line in (*coverage.describe_samples(layout), landed)),

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
 
 def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> Catch:
     """Check, sample, write the results to the folder `out`, and print the catch at age."""
-    from caa._api.analysis import prepare_analysis, report_coverage
+    from caa._api.analysis import prepare_analysis
     from caa._api.model import sample
     from caa._exports import FILES
     from caa._files import writing
@@ -39,14 +39,15 @@ def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> C
     from caa._settings import read_analysis
 
     analysis = read_analysis(path)
-    prepared, output = prepare_analysis(analysis), analysis.output
-    assert prepared.landings
+    output = analysis.output
     # Within one recording, a note is shown only the first time.
-    with writing(out, stale=(_BY, _AT_LENGTH, *FILES)) as folder, recording():
-        report_coverage(prepared)
-        fit = sample(prepared, **analysis.sampler)
-        catch = fit._predict(prepared.landings, [], output.plus_group)
-        _write(fit, catch, output, folder)
+    with recording():
+        prepared = prepare_analysis(analysis)
+        assert prepared.landings
+        with writing(Path(out).expanduser(), stale=(_BY, _AT_LENGTH, *FILES)) as folder:
+            fit = sample(prepared, **analysis.sampler)
+            catch = fit._predict(prepared.landings, [], output.plus_group)
+            _write(fit, catch, output, folder)
     print(catch._text(output.plus_group, output.interval))
     print(f"\nSeed {fit.seed}. The results are in {out}; open {Path(out) / 'report.html'}.")
     return catch

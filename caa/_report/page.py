@@ -7,6 +7,7 @@ import os
 import warnings
 from base64 import b64encode
 from importlib.resources import files
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -41,7 +42,7 @@ def write_report(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    with replacing(path) as scratch:
+    with replacing(Path(path).expanduser()) as scratch:
         contents = _contents(View(catch, plus_group, interval), names_in(by))
         page = environment.from_string(template).render(contents)
         scratch.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,177 @@
+import os
+import select
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import caa
+from caa._api import model as model_module
+from caa._cli import main
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and a terminal")
+
+FORMULA = "age ~ iid(gear)"
+SHORT = "draws = 10\nwarmup = 10\nchains = 2\ncores = 1\nseed = 3"
+OUTPUT = 'by = ["gear"]\nplus_group = 4\ninterval = 0.8\nyear = 2001\nformats = ["sam", "gadget"]'
+ALWAYS = {"catch_at_age.csv", "catch_at_length.csv", "catch.nc", "fit.nc", "report.html"}
+
+
+@pytest.fixture(scope="module")
+def analysis(tmp_path_factory):
+    """A function that writes an analysis of one small data set, and gives its path."""
+    folder = tmp_path_factory.mktemp("data")
+    units = pd.DataFrame({"gear": ["=1+1", "net"] * 4})
+    landings = pd.DataFrame({"gear": ["=1+1", "NET", "pot"], "year": 2015, "weight": 1e5})
+    model = caa.Model(FORMULA, ages=(2, 5))
+    samples = caa.simulate(model, units, landings[:1], seed=1, length_step=2).samples
+    samples.to_csv(folder / "samples.csv", index=False)
+    landings.to_csv(folder / "landings.csv", index=False)
+
+    def write(sampler=SHORT, output="", formulas=(FORMULA,)):
+        (folder / "analysis.toml").write_text(
+            '[data]\nsamples = "samples.csv"\nlandings = "landings.csv"\n'
+            f"[model]\nformulas = {list(formulas)}\n[sampler]\n{sampler}\n[output]\n{output}\n"
+        )
+        return str(folder / "analysis.toml")
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def finished(analysis, tmp_path_factory):
+    out = tmp_path_factory.mktemp("results") / "new" / "folder"
+    command = [sys.executable, "-m", "caa", "run", analysis(output=OUTPUT), "-o", out]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return out, done
+
+
+@pytest.fixture
+def earlier(finished, tmp_path):
+    """A folder with the results of an earlier run, and their contents."""
+    for path in finished[0].iterdir():
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    return tmp_path, contents(tmp_path)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+
+
+def test_outputs(finished):
+    out, _ = finished
+    assert ALWAYS | {"catch_at_age_by.csv", "cn.dat", "gadget_age_length.dat"} <= set(contents(out))
+    table = pd.read_csv(out / "catch_at_age.csv")
+    assert " ".join(table) == "age number sd cv lower upper mean_length mean_weight ess rhat"
+    pd.testing.assert_frame_equal(table, caa.load(out / "catch.nc").at_age(None, 4, 0.8))
+    for name in "catch_at_length.csv", "catch_at_age_by.csv":
+        sums = pd.read_csv(out / name).groupby("age")["number"].sum()
+        np.testing.assert_allclose(sums, table["number"], rtol=1e-5)
+    assert caa.load(out / "fit.nc").seed == 3
+
+
+def test_a_label_stays_text_in_a_spreadsheet(finished):
+    assert "'=1+1" in set(pd.read_csv(finished[0] / "catch_at_age_by.csv")["gear"])
+
+
+def test_the_table_goes_to_output_and_each_note_once_to_error(finished):
+    _, done = finished
+    assert done.stdout.startswith("Catch at age from 300 tonnes landed, with 80% intervals")
+    assert "Note" not in done.stdout
+    lines = done.stderr.splitlines()
+    assert len(lines) == len(set(lines))
+    assert all(line.startswith(("Note: ", "Warning: ")) for line in lines)
+    for text in "'NET'", "No aged fish have gear 'pot'", "year = 2001 is not used":
+        assert done.stderr.count(text) == 1
+
+
+def test_a_second_run_leaves_no_result_of_the_first(analysis, earlier):
+    out, before = earlier
+    (out / "notes.txt").write_text("mine")
+    assert main(["run", analysis(formulas=[FORMULA, "weight ~ log(age)"]), "-o", str(out)]) == 0
+    after = contents(out)
+    assert set(after) == ALWAYS - {"catch_at_length.csv"} | {"notes.txt"}
+    assert all(after[name] != before.get(name) for name in after)
+
+
+@pytest.mark.parametrize(
+    ("output", "folder", "message"),
+    [
+        ('by = ["port"]', "", "no column 'port'"),
+        ("plus_group = 13", "", "Give an age from 2 to 5"),
+        ("interval = 90", "", "such as 0.9"),
+        ('formats = ["intercatch"]\nintercatch.contry = "NO"', "", "'country'"),
+        ("", "cn.dat", "is a file"),
+        ("", "cn.dat/results", "cn.dat"),
+    ],
+)
+def test_faults_come_before_sampling(
+    analysis, earlier, monkeypatch, capsys, output, folder, message
+):
+    monkeypatch.setattr(model_module, "run_chains", lambda *_, **__: pytest.fail("It sampled."))
+    out, before = earlier
+    assert main(["run", analysis(output=output), "-o", str(out / folder)]) == 2
+    assert message in capsys.readouterr().err
+    assert contents(out) == before
+
+
+@posix
+def test_a_run_killed_while_it_writes_leaves_the_earlier_results(analysis, earlier):
+    out, before = earlier
+    script = (
+        "import os, sys, caa, caa._cli\n"
+        "caa.Catch.report = lambda *_: os.kill(os.getpid(), 9)\n"
+        "caa._cli.main(sys.argv[1:])"
+    )
+    command = [sys.executable, "-c", script, "run", analysis(), "-o", out]
+    assert subprocess.run(command, capture_output=True).returncode == -9
+    assert list(out.glob(".*/new/catch_at_age.csv")), "It should have begun to write."
+    assert contents(out) == before
+
+
+def read(terminal):
+    """More of a terminal's text, or nothing once it has closed."""
+    assert select.select([terminal], [], [], 50)[0], "A silent process is still there."
+    with suppress(OSError):
+        return os.read(terminal, 4096)
+
+
+@posix
+def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_worker(analysis, earlier):
+    import pty
+
+    out, before = earlier
+    ours, theirs = pty.openpty()
+    # This would take hours, so to end at all is to end promptly.
+    endless = analysis("draws = 10\nthin = 1000000\nchains = 2\ncores = 2")
+    process = subprocess.Popen(
+        [sys.executable, "-m", "caa", "run", endless, "-o", out],
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        start_new_session=True,
+        # A test run in the background passes on an order to ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    os.close(theirs)
+    shown = b""
+    try:
+        while shown.count(b"Sampling") < 3:
+            shown += read(ours) or pytest.fail(shown.decode())
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(30) == 130
+        # The terminal closes once every process that has it open has ended, the workers too.
+        while text := read(ours):
+            shown += text
+    finally:
+        os.close(ours)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert b"Stopped." in shown
+    assert b"Traceback" not in shown
+    assert contents(out) == before
+    assert not list(out.glob(".caa-writing*"))
