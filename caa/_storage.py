@@ -180,8 +180,9 @@ def _check_header(path: PathLike, attrs: dict[Any, Any]) -> None:
         raise InputError(f"{path} is no fit or catch. Give a file that caa saved.")
     if attrs["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {attrs['format_version']}, from caa {attrs['caa_version']}. "
-            f"This is caa {__version__}, which reads up to {FORMAT_VERSION}. Upgrade caa."
+            f"{path} has format version {attrs['format_version']}, from caa "
+            f"{attrs['caa_version']}. This is caa {__version__}, which reads up to "
+            f"{FORMAT_VERSION}. Upgrade caa."
         )
     known = {entry.name for entry in registry.entries()}
     for name, source in json.loads(attrs["plugins"]).items():
@@ -202,8 +203,8 @@ def _restore(
         if is_fit or name in saved:
             if any(list(saved[axis].to_numpy()) != list(x) for axis, x in variable.axes.items()):
                 raise InputError(
-                    f"{path}: the term {name} now has other levels than when it was fitted. Install "
-                    "the version of its plugin that made the file."
+                    f"{path}: the term {name} now has other levels than when it was fitted. "
+                    "Install the version of its plugin that made the file."
                 )
             draws[name] = saved[name].to_numpy().reshape(*saved[name].shape[:2], *variable.shape)
     posterior, notes = Posterior(layout, draws, int(attrs["seed"])), json.loads(attrs["notes"])

@@ -147,7 +147,8 @@ class Fit:
         aged = count[samples.fish["age"].notna()].sum()
         return "\n".join(
             [
-                f"Fit to {count.sum():,} fish, {aged:,} of them aged, in {len(samples.units):,} units",
+                f"Fit to {count.sum():,} fish, {aged:,} of them aged, "
+                f"in {len(samples.units):,} units",
                 *self._layout.specification.describe(self._layout.ages),
                 f"  {chains} chains of {draws:,} draws, seed {self.seed}",
                 *self.notes,

@@ -38,8 +38,8 @@ def prepare(
 ) -> Prepared:
     """Read the tables and set the model up. One error holds as many faults as can be found.
 
-    `check` looks for further faults in whichever of the tables could be read. It is for callers that
-    go on to predict these landings, and they are told at once which levels have no samples.
+    `check` looks for further faults in whichever of the tables could be read. It is for callers
+    that go on to predict these landings, and they are told at once which levels have no samples.
     """
     specification, dataset, landed, layout = model._specification, None, None, None
     with Faults() as faults:

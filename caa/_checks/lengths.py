@@ -37,7 +37,7 @@ _PRIOR_FISH = 5.0
 class Residuals:
     """Standardised residuals of the fish with both age and length, in each of a few draws.
 
-    `fish` is by (draw, row), where a row stands for `count` fish, and `units` by (draw, stock, unit).
+    `fish` is by (draw, row), where a row stands for `count` fish. `units` is by (draw, stock, unit).
     A fish's true class, where its reading leaves that open, is drawn along with the unit effects.
     """
 

@@ -21,7 +21,7 @@ def age_shares(
 ) -> pd.DataFrame:
     """The share read as each age, averaged over units: `observed`, then `lower, middle, upper`.
 
-    Where few fish are read they are often picked by length, so such units are left out if they can be.
+    Where few fish are read they are often picked by length, so such units are best left out.
     """
     fish, ages = layout.dataset.samples.fish, layout.ages
     weight, aged = (fish["count"] * fish_weights(fish)).to_numpy(), fish["age"].notna().to_numpy()
