@@ -35,6 +35,14 @@ class Cholesky(ABC):
     def perturb(self, z: Array) -> Array:
         """Turn standard normal columns into columns with covariance A⁻¹."""
 
+    def quadratic(self, b: Array) -> float:
+        """The trace of bᵀA⁻¹b, for a contiguous b of shape (n, k)."""
+        return float(np.vdot(b, self.solve(b)))
+
+    def sample(self, b: Array, z: Array) -> Array:
+        """Columns drawn from N(A⁻¹b, A⁻¹), for contiguous b and z of shape (n, k)."""
+        return self.solve(b) + self.perturb(z)
+
 
 def has_cholmod() -> bool:
     return find_spec("sksparse") is not None
@@ -89,18 +97,20 @@ class _Dense(Cholesky):
         return self._kernel.factor(values)
 
     def solve(self, b: Array) -> Array:
-        if b.ndim == 1:
-            return self.solve(b[:, None])[:, 0]
-        out = np.empty(b.shape)
-        self._kernel.solve(np.ascontiguousarray(b), out)
-        return out
+        return self._kernel.sample(_columns(b), None).reshape(b.shape)
 
     def perturb(self, z: Array) -> Array:
-        if z.ndim == 1:
-            return self.perturb(z[:, None])[:, 0]
-        out = np.empty(z.shape)
-        self._kernel.perturb(np.ascontiguousarray(z), out)
-        return out
+        return self._kernel.sample(None, _columns(z)).reshape(z.shape)
+
+    def quadratic(self, b: Array) -> float:
+        return self._kernel.quadratic(b)
+
+    def sample(self, b: Array, z: Array) -> Array:
+        return self._kernel.sample(b, z)
+
+
+def _columns(x: Array) -> Array:
+    return np.ascontiguousarray(x[:, None] if x.ndim == 1 else x)
 
 
 class _Cholmod(Cholesky):

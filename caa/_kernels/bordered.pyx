@@ -3,8 +3,11 @@
 import numpy as np
 
 from libc.math cimport NAN, isfinite, log, sqrt
-from scipy.linalg.cython_blas cimport dtrsm
+from libc.string cimport memcpy
+from scipy.linalg.cython_blas cimport dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
+
+from caa._kernels.vector cimport add_scaled, dot
 
 
 cdef class Bordered:
@@ -17,7 +20,7 @@ cdef class Bordered:
 
     cdef const Py_ssize_t[::1] leaves, pivots, start, links, sources
     cdef const Py_ssize_t[::1] core, core_sources, core_targets
-    cdef double[::1] pivot, ratio, dense, work
+    cdef double[::1] inverse, ratio, dense, work
     cdef int size
 
     def __init__(self, leaves, pivots, start, links, sources, core, core_sources, core_targets):
@@ -25,7 +28,7 @@ cdef class Bordered:
         self.links, self.sources = links, sources
         self.core, self.core_sources, self.core_targets = core, core_sources, core_targets
         self.size = len(core)
-        self.pivot = np.empty(len(leaves))
+        self.inverse = np.empty(len(leaves))
         self.ratio = np.empty(len(links))
         self.dense = np.empty(len(core) ** 2 + 1)
         self.work = np.empty(1)
@@ -49,7 +52,7 @@ cdef class Bordered:
             pivot = values[self.pivots[i]]
             if not pivot > 0:
                 return NAN
-            self.pivot[i] = pivot
+            self.inverse[i] = 1 / pivot
             # One logarithm serves many pivots.
             product *= pivot
             if not 1e-100 < product < 1e100:
@@ -57,7 +60,7 @@ cdef class Bordered:
                 product = 1
             for j in range(self.start[i], self.start[i + 1]):
                 value = values[self.sources[j]]
-                self.ratio[j] = value / pivot
+                self.ratio[j] = value * self.inverse[i]
                 row = self.links[j] * n
                 for k in range(self.start[i], j + 1):
                     self.dense[row + self.links[k]] -= value * self.ratio[k]
@@ -69,61 +72,67 @@ cdef class Bordered:
             total += 2 * log(self.dense[i * n + i])
         return total + log(product)
 
-    def solve(self, const double[:, ::1] b, double[:, ::1] out):
-        """out = A⁻¹ b."""
-        cdef Py_ssize_t i, j, k, row, link, width = b.shape[1]
-        cdef double ratio
-        self._gather(b)
+    def quadratic(self, const double[:, ::1] b):
+        """The trace of bᵀA⁻¹b."""
+        cdef double total
+        self._reserve(b.shape[1])
         with nogil:
+            total = self._forward(b)
+        return total
+
+    def sample(self, const double[:, ::1] b, const double[:, ::1] z):
+        """A⁻¹b + L⁻ᵀz, either of which may be None. The second has covariance A⁻¹."""
+        cdef bint has_b = b is not None, has_z = z is not None
+        cdef Py_ssize_t i, j, row, width = b.shape[1] if has_b else z.shape[1]
+        result = np.zeros((self.size + self.leaves.shape[0], width))
+        cdef double[:, ::1] out = result
+        self._reserve(width)
+        with nogil:
+            if has_b:
+                self._forward(b)
+            else:
+                self.work[:] = 0
+            for i in range(self.size * has_z):
+                add_scaled(&self.work[i * width], 1, &z[self.core[i], 0], width)
+            self._triangular(False, width)
+            for i in range(self.size):
+                add_scaled(&out[self.core[i], 0], 1, &self.work[i * width], width)
             for i in range(self.leaves.shape[0]):
                 row = self.leaves[i]
+                if has_b:
+                    add_scaled(&out[row, 0], self.inverse[i], &b[row, 0], width)
+                if has_z:
+                    add_scaled(&out[row, 0], sqrt(self.inverse[i]), &z[row, 0], width)
                 for j in range(self.start[i], self.start[i + 1]):
-                    link, ratio = self.links[j] * width, self.ratio[j]
-                    for k in range(width):
-                        self.work[link + k] -= ratio * b[row, k]
-                ratio = 1 / self.pivot[i]
-                for k in range(width):
-                    out[row, k] = ratio * b[row, k]
-            self._triangular("N", width)
-            self._back(out)
+                    add_scaled(&out[row, 0], -self.ratio[j], &self.work[self.links[j] * width], width)
+        return result
 
-    def perturb(self, const double[:, ::1] z, double[:, ::1] out):
-        """out = L⁻ᵀ z, which has covariance A⁻¹ for standard normal z."""
-        cdef Py_ssize_t i, k, row
-        cdef double sd
-        self._gather(z)
-        with nogil:
-            for i in range(self.leaves.shape[0]):
-                row, sd = self.leaves[i], 1 / sqrt(self.pivot[i])
-                for k in range(z.shape[1]):
-                    out[row, k] = sd * z[row, k]
-            self._back(out)
-
-    cdef void _gather(self, const double[:, ::1] b):
-        cdef Py_ssize_t i, k, width = b.shape[1]
+    cdef void _reserve(self, Py_ssize_t width):
         if self.work.shape[0] < self.size * width:
             self.work = np.empty(self.size * width)
-        for i in range(self.size):
-            for k in range(width):
-                self.work[i * width + k] = b[self.core[i], k]
 
-    cdef void _triangular(self, char *transpose, int width) noexcept nogil:
-        # BLAS sees our rows as columns, so it solves from the right.
-        cdef double one = 1
-        if self.size:
-            dtrsm("R", "U", transpose, "N", &width, &self.size, &one,
-                  &self.dense[0], &self.size, &self.work[0], &width)
-
-    cdef void _back(self, double[:, ::1] out) noexcept nogil:
-        cdef Py_ssize_t i, j, k, row, link, width = out.shape[1]
-        cdef double ratio
-        self._triangular("T", width)
+    cdef double _forward(self, const double[:, ::1] b) noexcept nogil:
+        """Put the core's part of L⁻¹b in `work`; return the sum of squares of all of L⁻¹b."""
+        cdef Py_ssize_t i, j, width = b.shape[1]
+        cdef const double *row
+        cdef double total = 0
         for i in range(self.size):
-            for k in range(width):
-                out[self.core[i], k] = self.work[i * width + k]
+            memcpy(&self.work[i * width], &b[self.core[i], 0], width * sizeof(double))
         for i in range(self.leaves.shape[0]):
-            row = self.leaves[i]
+            row = &b[self.leaves[i], 0]
+            total += self.inverse[i] * dot(row, row, width)
             for j in range(self.start[i], self.start[i + 1]):
-                link, ratio = self.links[j] * width, self.ratio[j]
-                for k in range(width):
-                    out[row, k] -= ratio * self.work[link + k]
+                add_scaled(&self.work[self.links[j] * width], -self.ratio[j], row, width)
+        self._triangular(True, width)
+        return total + dot(&self.work[0], &self.work[0], self.size * width)
+
+    cdef void _triangular(self, bint forward, int width) noexcept nogil:
+        # BLAS sees our rows as columns: the factor is upper, and it solves from the right.
+        cdef double one = 1
+        cdef double *factor = &self.dense[0]
+        cdef char flag = b"T" if forward == (width == 1) else b"N"
+        if self.size and width == 1:
+            dtrsv("U", &flag, "N", &self.size, factor, &self.size, &self.work[0], &width)
+        elif self.size:
+            dtrsm("R", "U", &flag, "N", &width, &self.size, &one, factor, &self.size,
+                  &self.work[0], &width)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from caa._kernels.vector cimport add_scaled, dot
+
 
 cdef class Design:
     """A CSR matrix X with `features` consecutive rows for each unit.
@@ -23,17 +25,16 @@ cdef class Design:
         """XᵀWX, where W has the block `weights[u]` for unit u."""
         result = np.zeros(self.entries)
         cdef double[::1] out = result
-        cdef Py_ssize_t u, i, j, first, row, pair = 0
+        cdef Py_ssize_t u, i, j, first, pair = 0
+        cdef const double *row
         cdef double value
         with nogil:
             for u in range(weights.shape[0]):
                 first = self.start[u * self.features]
                 for i in range(first, self.start[(u + 1) * self.features]):
-                    value, row = self.values[i], self.feature[i]
+                    value, row = self.values[i], &weights[u, self.feature[i], 0]
                     for j in range(first, i + 1):
-                        out[self.targets[pair]] += (
-                            value * self.values[j] * weights[u, row, self.feature[j]]
-                        )
+                        out[self.targets[pair]] += value * self.values[j] * row[self.feature[j]]
                         pair += 1
         return result
 
@@ -41,29 +42,24 @@ cdef class Design:
         """Xᵀy."""
         result = np.zeros((self.size, y.shape[1]))
         cdef double[:, ::1] out = result
-        cdef Py_ssize_t row, i, k, column
-        cdef double value
+        cdef Py_ssize_t row, i
         with nogil:
             for row in range(y.shape[0]):
                 for i in range(self.start[row], self.start[row + 1]):
-                    value, column = self.values[i], self.columns[i]
-                    for k in range(y.shape[1]):
-                        out[column, k] += value * y[row, k]
+                    add_scaled(&out[self.columns[i], 0], self.values[i], &y[row, 0], y.shape[1])
         return result
 
     def times(self, const double[:, ::1] effects, Py_ssize_t first=0):
         """X b, where b is `effects` from row `first` and zero elsewhere."""
         result = np.zeros((self.start.shape[0] - 1, effects.shape[1]))
         cdef double[:, ::1] out = result
-        cdef Py_ssize_t row, i, k, column
-        cdef double value
+        cdef Py_ssize_t row, i, column
         with nogil:
             for row in range(out.shape[0]):
                 for i in range(self.start[row], self.start[row + 1]):
-                    value, column = self.values[i], self.columns[i] - first
+                    column = self.columns[i] - first
                     if 0 <= column < effects.shape[0]:
-                        for k in range(effects.shape[1]):
-                            out[row, k] += value * effects[column, k]
+                        add_scaled(&out[row, 0], self.values[i], &effects[column, 0], out.shape[1])
         return result
 
 
@@ -72,13 +68,11 @@ def quadratic(
     const double[:, ::1] x,
 ):
     """The trace of xᵀQx, for a symmetric Q given by its lower triangle."""
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i
     cdef double total = 0, product
     with nogil:
         for i in range(values.shape[0]):
-            product = 0
-            for k in range(x.shape[1]):
-                product += x[rows[i], k] * x[columns[i], k]
+            product = dot(&x[rows[i], 0], &x[columns[i], 0], x.shape[1])
             total += product * values[i] * (1 if rows[i] == columns[i] else 2)
     return total
 
@@ -86,15 +80,14 @@ def quadratic(
 def centre(double[:, ::1] x):
     """Subtract each row's mean in place; return the sum of squares that is left."""
     cdef Py_ssize_t i, k
-    cdef double mean, squares, total = 0
+    cdef double mean, total = 0
     with nogil:
         for i in range(x.shape[0]):
-            mean = squares = 0
+            mean = 0
             for k in range(x.shape[1]):
                 mean += x[i, k]
             mean /= x.shape[1]
             for k in range(x.shape[1]):
                 x[i, k] -= mean
-                squares += x[i, k] * x[i, k]
-            total += squares
+            total += dot(&x[i, 0], &x[i, 0], x.shape[1])
     return total

@@ -9,6 +9,7 @@ from libc.stdint cimport uint64_t
 from numpy.random.c_distributions cimport random_standard_gamma
 
 from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
+from caa._kernels.vector cimport cloned
 
 
 cdef void newton_step(
@@ -17,18 +18,25 @@ cdef void newton_step(
 ) noexcept nogil:
     """Update n ≤ BATCH scalars with log density count y − exp y − precision (y − mean)² / 2.
 
-    The proposal is logistic, with its centre and scale from Newton's method. It does not depend
-    on y, and its tails are heavier than the target's. `rate` receives exp y.
+    The proposal is logistic, with its centre and scale from Newton's method, and wider to the left,
+    where an age that was not seen has a long tail. It does not depend on y. `rate` receives exp y.
     """
+    _newton_step(y, rate, count, mean, precision, n, bits)
+
+
+cdef cloned _newton_step(
+    double *y, double *rate, const double *count, const double *mean, double precision,
+    Py_ssize_t n, bitgen_t *bits,
+) noexcept nogil:
     cdef double z[BATCH]
     cdef double mode[BATCH]
-    cdef double scale[BATCH]
     cdef double proposal[BATCH]
     cdef double bar[BATCH]
     cdef double work[3 * BATCH]
     cdef double *second = work + n
     cdef double *third = work + 2 * n
     cdef double log_precision = log(precision), variance = 1 / precision, step, u, low, new, old
+    cdef double sd, skew, left, right
     cdef uint64_t word
     cdef Py_ssize_t i
 
@@ -59,11 +67,17 @@ cdef void newton_step(
     for i in range(n):
         step = 1 / (work[i] + 1)
         mode[i] += log_precision - (work[i] + mode[i] - z[i]) * step
-        scale[i] = 0.59 * sqrt(variance * step)
+        sd = sqrt(variance * step)
+        # Two standard deviations below the mode, this much of the curvature is left.
+        skew = sqrt((1 + work[i] / (1 + 0.8 * sd)) * step)
+        left, right = 0.59 * sd / skew, 0.59 * sd * skew
+        new = left if second[i] < 0 else right
+        old = left if y[i] < mode[i] else right
+        proposal[i] = mode[i] + new * second[i]
+        step = 1 / (old * new)
+        z[i] = fabs(y[i] - mode[i]) * new * step
+        bar[i] *= old * old * step
 
-    for i in range(n):
-        proposal[i] = mode[i] + scale[i] * second[i]
-        z[i] = fabs(y[i] - mode[i]) / scale[i]
     for i in range(n):
         work[i] = bounded(proposal[i])
     for i in range(n):

@@ -3,6 +3,36 @@
 from libc.math cimport log, sqrt
 
 from caa._kernels.elementwise cimport bounded, exponentiate
+from caa._kernels.vector cimport cloned, dot
+
+cdef enum:
+    # Elements worked on together, few enough for the first cache.
+    BATCH = 256
+
+
+cdef cloned _rescale(
+    const double *x, const double *h, const double *b, double old, double new, Py_ssize_t n,
+    double *change, double *sums,
+) noexcept nogil:
+    cdef double ratio[BATCH]
+    cdef double moved[BATCH]
+    cdef double both, product = 1
+    cdef Py_ssize_t i
+    for i in range(n):
+        both = 1 / ((old + h[i]) * (new + h[i]))
+        ratio[i] = sqrt(both) * (old + h[i])
+        moved[i] = x[i] * ratio[i] + b[i] * both * (old + h[i] - ratio[i] * (new + h[i]))
+    for i in range(n):
+        change[i] = moved[i] - x[i]
+    for i in range(n):
+        # One logarithm serves many factors.
+        product *= ratio[i]
+        if not 1e-100 < product < 1e100:
+            sums[0] += log(product)
+            product = 1
+    sums[0] += log(product)
+    sums[1] += dot(x, x, n)
+    sums[2] += dot(moved, moved, n)
 
 
 def rescale(
@@ -13,34 +43,44 @@ def rescale(
 
     Returns the log Jacobian, and the sums of squares of the effects before and after.
     """
-    cdef Py_ssize_t i, j, n = effects.shape[0] * effects.shape[1]
-    cdef const double *x = &effects[0, 0]
-    cdef const double *h = &information[0, 0]
-    cdef const double *b = &pull[0, 0]
-    cdef double *out = &change[0, 0]
-    cdef double old = 1 / (sd * sd), new = 1 / (new_sd * new_sd)
-    cdef double both, ratio, jacobian = 0, product = 1, before = 0, after = 0
-    cdef double ratios[64]
+    cdef Py_ssize_t i = 0, n = effects.shape[0] * effects.shape[1]
+    cdef double sums[3]
+    sums[:] = [0, 0, 0]
     with nogil:
-        i = 0
         while i < n:
-            for j in range(min(64, n - i)):
-                both = 1 / ((old + h[i + j]) * (new + h[i + j]))
-                ratio = sqrt(both) * (old + h[i + j])
-                out[i + j] = x[i + j] * (ratio - 1) + b[i + j] * both * (
-                    old + h[i + j] - ratio * (new + h[i + j])
-                )
-                ratios[j] = ratio
-            for j in range(min(64, n - i)):
-                product *= ratios[j]
-                before += x[i + j] * x[i + j]
-                after += (x[i + j] + out[i + j]) * (x[i + j] + out[i + j])
-                # One logarithm serves many factors.
-                if not 1e-100 < product < 1e100:
-                    jacobian += log(product)
-                    product = 1
-            i += 64
-    return jacobian + log(product), before, after
+            _rescale(
+                &effects[0, 0] + i, &information[0, 0] + i, &pull[0, 0] + i, 1 / (sd * sd),
+                1 / (new_sd * new_sd), min(BATCH, n - i), &change[0, 0] + i, sums,
+            )
+            i += BATCH
+    return sums[0], sums[1], sums[2]
+
+
+cdef cloned _weigh(
+    const double *change, const double *share, const double *logits, const double *rate,
+    const double *residual, const double *counts, double precision, Py_ssize_t n, double *new_rate,
+    double *gain,
+) noexcept nogil:
+    cdef double step[BATCH]
+    cdef double terms[BATCH]
+    cdef double ones[BATCH]
+    cdef double rest
+    cdef Py_ssize_t i
+    for i in range(n):
+        step[i], ones[i] = change[i], 1
+    if share != NULL:
+        for i in range(n):
+            step[i] *= share[i]
+    for i in range(n):
+        new_rate[i] = bounded(logits[i] + step[i])
+    exponentiate(new_rate, n)
+    for i in range(n):
+        rest = step[i] - change[i]
+        terms[i] = (
+            counts[i] * step[i] - (new_rate[i] - rate[i])
+            - precision * rest * (residual[i] + 0.5 * rest)
+        )
+    gain[0] += dot(terms, ones, n)
 
 
 def follow(
@@ -53,24 +93,22 @@ def follow(
     The logits follow by their `share`, and the `residual`, of this precision, takes up the rest.
     Without a `share` the change is in the residual itself, which the caller updates and counts.
     """
-    cdef Py_ssize_t i, n = logits.shape[0] * logits.shape[1]
+    cdef Py_ssize_t i = 0, n = logits.shape[0] * logits.shape[1]
     cdef bint own = share is None
     cdef const double *d = &change[0, 0]
     cdef const double *f = NULL if own else &share[0, 0]
-    cdef const double *count = &counts[0, 0]
     cdef double *y = &logits[0, 0]
     cdef double *old = &rate[0, 0]
     cdef double *e = &residual[0, 0]
     cdef double *new = &work[0, 0]
-    cdef double gain = 0, step, rest
+    cdef double gain = 0, step
     with nogil:
-        for i in range(n):
-            new[i] = bounded(y[i] + (d[i] if own else f[i] * d[i]))
-        exponentiate(new, n)
-        for i in range(n):
-            step = d[i] if own else f[i] * d[i]
-            rest = step - d[i]
-            gain += count[i] * step - (new[i] - old[i]) - precision * rest * (e[i] + 0.5 * rest)
+        while i < n:
+            _weigh(
+                d + i, NULL if own else f + i, y + i, old + i, e + i, &counts[0, 0] + i, precision,
+                min(BATCH, n - i), new + i, &gain,
+            )
+            i += BATCH
         if gain > threshold:
             for i in range(n):
                 step = d[i] if own else f[i] * d[i]

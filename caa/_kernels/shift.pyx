@@ -8,6 +8,7 @@ from numpy.random.c_distributions cimport random_standard_exponential, random_st
 
 from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
 from caa._kernels.logits cimport BATCH, newton_step
+from caa._kernels.vector cimport add_scaled
 
 
 cdef class Lines:
@@ -47,8 +48,9 @@ cdef class Lines:
         Each class has a column of effects, or, given a `direction`, all share the only column.
         """
         cdef bitgen_t *bits = bits_of(rng)
-        cdef Py_ssize_t line, i, k, row
-        cdef double precision, value
+        cdef Py_ssize_t line, i, width = effects.shape[1]
+        cdef double precision
+        cdef double *step = &self.sums[1, 0]
         cdef bint shared = direction is not None
         with rng.bit_generator.lock, nogil:
             for line in range(self.indicator.shape[0]):
@@ -60,9 +62,7 @@ cdef class Lines:
                         line, precision, logits, rate, counts, direction, shared, bits
                     )
                 for i in range(self.effect_start[line], self.effect_start[line + 1]):
-                    row, value = self.effect_index[i], self.effect_value[i]
-                    for k in range(effects.shape[1]):
-                        effects[row, k] += value * self.sums[1, k]
+                    add_scaled(&effects[self.effect_index[i], 0], self.effect_value[i], step, width)
 
     cdef double _prior(
         self, Py_ssize_t line, double[:, ::1] effects, const double[::1] prior
@@ -86,8 +86,7 @@ cdef class Lines:
         for i in range(count):
             row = self.touched[i]
             value = self.pushed[row] / precision
-            for k in range(effects.shape[1]):
-                self.sums[0, k] -= value * effects[row, k]
+            add_scaled(&self.sums[0, 0], -value, &effects[row, 0], effects.shape[1])
             self.pushed[row], self.seen[row] = 0, False
         return precision
 

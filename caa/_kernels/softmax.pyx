@@ -11,6 +11,7 @@ import numpy as np
 from libc.math cimport exp
 
 from caa._kernels.elementwise cimport bounded, exponentiate, take_log
+from caa._kernels.vector cimport cloned
 
 cdef enum:
     NODES = 32
@@ -29,7 +30,7 @@ cdef struct Tables:
     float hazard[PHASES + 1][WIDTH]
 
 
-cdef void tabulate(Tables *tables, double sd) noexcept nogil:
+cdef cloned tabulate(Tables *tables, double sd) noexcept nogil:
     """log F and f / F, by convolving the Gumbel distribution with the normal."""
     cdef double gumbel_cdf[SIZE + 2 * MARGIN]
     cdef double gumbel_pdf[SIZE + 2 * MARGIN]
@@ -69,12 +70,12 @@ cdef void tabulate(Tables *tables, double sd) noexcept nogil:
             tables.hazard[i][j] = pdf[j * PHASES + i]
 
 
-cdef void integrate(
+cdef cloned integrate(
     const Tables *tables, const double *logits, double *out, Py_ssize_t *place, float *part,
     Py_ssize_t classes,
 ) noexcept nogil:
     cdef float total[NODES]
-    cdef float lanes[4]
+    cdef float lanes[8]
     cdef double joint[NODES]
     cdef const float *row
     cdef float share
@@ -101,16 +102,19 @@ cdef void integrate(
         total[i] = joint[i] if total[i] > -18 else 0
     for a in range(classes):
         row, share = <const float *> tables.hazard + place[a], part[a]
-        # Four running sums, so that the compiler may add them side by side.
-        for j in range(4):
+        # Eight running sums, so that the compiler may add them side by side.
+        for j in range(8):
             lanes[j] = 0
-        for i in range(0, NODES, 4):
-            for j in range(4):
+        for i in range(0, NODES, 8):
+            for j in range(8):
                 lanes[j] += total[i + j] * (row[i + j] + share * (row[i + j + WIDTH] - row[i + j]))
-        out[a] *= (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
+        for j in range(4):
+            lanes[j] += lanes[j + 4]
+        out[a] *= (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
         chance += out[a]
+    chance = 1 / chance
     for a in range(classes):
-        out[a] /= chance
+        out[a] *= chance
 
 
 def mean_softmax(const double[:, :, ::1] logits, const double[::1] sd):

@@ -18,12 +18,12 @@ cdef class Groups:
     A component is a stock, an age and a quadrature node of the growth function, in that order.
     """
 
-    cdef const Py_ssize_t[::1] start, reading
+    cdef const Py_ssize_t[::1] start, reading, kind, stock
     cdef const int64_t[::1] count
     cdef const double[::1] size, weight, log_nodes
     cdef Py_ssize_t stocks, ages, nodes
     cdef double[:, ::1] chance
-    cdef double[::1] base, centre, curvature
+    cdef double[::1] base, centre, curvature, shift, log_sd
     cdef int64_t[::1] drawn
     cdef binomial_t binomial
 
@@ -33,7 +33,9 @@ cdef class Groups:
         self.stocks, self.ages, self.nodes = stocks, ages, len(log_nodes)
         components = stocks * ages * self.nodes
         self.chance = np.empty((np.diff(start).max(initial=1), components))
-        self.base, self.centre, self.curvature = np.empty((3, components))
+        self.base, self.centre, self.curvature, self.shift, self.log_sd = np.empty((5, components))
+        self.kind = np.arange(components, dtype=np.intp) // self.nodes
+        self.stock = np.arange(components, dtype=np.intp) // (ages * self.nodes)
         self.drawn = np.zeros(components, np.int64)
         self.binomial.has_binomial = 0
 
@@ -52,10 +54,14 @@ cdef class Groups:
         cdef Py_ssize_t u, g, c, s, k, width = self.ages * self.nodes
         cdef double n, y
         with rng.bit_generator.lock, nogil:
+            for c in range(self.drawn.shape[0]):
+                y = sd[self.stock[c]]
+                self.log_sd[c], self.curvature[c] = log(y), 0.5 / (y * y)
+                self.shift[c] = self.log_nodes[c % self.nodes] - self.log_sd[c]
             for u in range(logits.shape[0]):
                 if self.start[u] == self.start[u + 1]:
                     continue
-                self._weigh(u, logits, mean, sd, readings)
+                self._weigh(u, logits, mean, readings)
                 for g in range(self.start[u], self.start[u + 1]):
                     self._multinomial(&self.chance[g - self.start[u], 0], self.count[g], bits)
                     y = self.size[g]
@@ -63,8 +69,9 @@ cdef class Groups:
                         if self.drawn[c] == 0:
                             continue
                         n, self.drawn[c] = self.drawn[c] * self.weight[g], 0
-                        s, k = c // width, c % width
-                        counts[u, c // self.nodes] += n
+                        s = self.stock[c]
+                        k = c - s * width
+                        counts[u, self.kind[c]] += n
                         tally[self.reading[g], s] += n
                         if not isnan(y):
                             sums[s, u, k, 0] += n
@@ -73,26 +80,23 @@ cdef class Groups:
 
     cdef void _weigh(
         self, Py_ssize_t u, const double[:, ::1] logits, const double[:, :, ::1] mean,
-        const double[::1] sd, const double[:, ::1] readings,
+        const double[:, ::1] readings,
     ) noexcept nogil:
         """Each of the unit's groups' chances of each component, scaled so that the largest is 1."""
-        cdef Py_ssize_t g, c, s, k, width = self.ages * self.nodes, total = self.base.shape[0]
-        cdef double y, top, log_sd
+        cdef Py_ssize_t g, c, s, width = self.ages * self.nodes, total = self.base.shape[0]
+        cdef double y, top
         cdef double *row
         cdef const double *reading
-        for s in range(self.stocks):
-            log_sd = log(sd[s])
-            for k in range(width):
-                c = s * width + k
-                self.base[c] = logits[u, c // self.nodes] + self.log_nodes[c % self.nodes] - log_sd
-                self.centre[c] = mean[s, u, k]
-                self.curvature[c] = 0.5 / (sd[s] * sd[s])
+        for c in range(total):
+            s = self.stock[c]
+            self.base[c] = logits[u, self.kind[c]] + self.shift[c]
+            self.centre[c] = mean[s, u, c - s * width]
         for g in range(self.start[u], self.start[u + 1]):
             row, y = &self.chance[g - self.start[u], 0], self.size[g]
             reading = &readings[self.reading[g], 0]
             if isnan(y):
                 for c in range(total):
-                    row[c] = self.base[c] + reading[c] + log(sd[c // width])
+                    row[c] = self.base[c] + reading[c] + self.log_sd[c]
             else:
                 for c in range(total):
                     row[c] = self.base[c] + reading[c] - (
@@ -107,10 +111,11 @@ cdef class Groups:
 
     cdef void _multinomial(self, double *chance, int64_t count, bitgen_t *bits) noexcept nogil:
         """Draw into `drawn`, turning `chance` into its running sum."""
-        cdef Py_ssize_t c, last = self.drawn.shape[0] - 1
-        cdef double target
-        for c in range(last):
-            chance[c + 1] += chance[c]
+        cdef Py_ssize_t c, place, last = self.drawn.shape[0] - 1
+        cdef double target = 0
+        for c in range(last + 1):
+            target += chance[c]
+            chance[c] = target
         # Binomials take the last components until few enough fish are left to place one by one.
         while count > 24 and last > 0:
             self.drawn[last] = random_binomial(
@@ -122,7 +127,8 @@ cdef class Groups:
             self.drawn[0] = count
             return
         for _ in range(count):
-            target, c = uniform(bits) * chance[last], 0
-            while c < last and chance[c] <= target:
-                c += 1
-            self.drawn[c] += 1
+            # Counting has no branch to mispredict, as a search would.
+            target, place = uniform(bits) * chance[last], 0
+            for c in range(last):
+                place += chance[c] <= target
+            self.drawn[place] += 1

@@ -53,7 +53,7 @@ class Directed:
             equations = zip(self.systems, self._grams, products, strict=True)
             return sum(system.condition(gram, b, variance) for system, gram, b in equations)
 
-        self.walker.walk(log_marginal, log_marginal())
+        self.walker.walk(log_marginal, log_marginal(), lambda: None)
         log_marginal()
         for i, (system, axis) in enumerate(zip(self.systems, self._axes, strict=True)):
             drawn = system.draw(self.chain.rng.standard_normal((system.size, 1)))[:, 0]

@@ -1,7 +1,7 @@
 """The joint move for a growth function's parameters, which are strongly correlated."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class GrowthWalker(Walker):
         start = mode + 2 * root @ self.chain.rng.standard_normal(size)
         self._at(start if cost(start) < cost(mode) + 50 * size else mode, target)
 
-    def walk(self, target: Target, current: float) -> float:
+    def walk(self, target: Target, current: float, moved: Callable[[], None]) -> float:
         size, rng = len(self.point), self.chain.rng
         if not size:
             return current
@@ -74,6 +74,7 @@ class GrowthWalker(Walker):
             proposed = self._at(point, target)
             if proposed - current - old[2] + correction > -rng.standard_exponential():
                 current = proposed - self.log_prior
+                moved()
                 return True
             self.point[:], self.values, self.log_prior = old
             return False

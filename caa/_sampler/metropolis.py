@@ -9,6 +9,7 @@ from caa._sampler.chain import Chain
 from caa._terms.parameters import Parameters, constrain
 
 Target = Callable[[], float]
+_SETTLED = 60
 
 
 class Stride:
@@ -21,9 +22,8 @@ class Stride:
         self.chain, self.size = chain, chain.array(name, [size])
 
     def draw(self) -> float:
-        rng = self.chain.rng
-        step = self.size.item() * (0.95 + 0.312 * rng.standard_normal())
-        return step if rng.random() < 0.5 else -step
+        u = 2 * self.chain.rng.random() - 1
+        return self.size.item() * (u + math.copysign(0.45, u))
 
     def learn(self, accepted: bool) -> None:
         if self.chain.adapting:
@@ -35,10 +35,11 @@ class Walker:
     """A set of parameters and their place in a chain.
 
     `values` is a new dict after every change, so its identity tells others when to recompute.
+    Once the chain has settled, each parameter takes its turn in one sweep out of `period`.
     """
 
-    def __init__(self, chain: Chain, name: str, parameters: Parameters) -> None:
-        self.chain, self.name, self.parameters = chain, name, parameters
+    def __init__(self, chain: Chain, name: str, parameters: Parameters, period: int = 1) -> None:
+        self.chain, self.name, self.parameters, self.period = chain, name, parameters, period
         self.point = chain.array(f"{name}.point", np.zeros(len(parameters)))
         self._free = list(parameters.free.items())
         self._strides = [Stride(chain, f"{name}.{key}.stride") for key in parameters.free]
@@ -73,8 +74,11 @@ class Walker:
         stride.learn(accepted)
         return accepted
 
-    def walk(self, target: Target, current: float) -> float:
-        """Move each parameter in turn. `current` is the target now; return it afterwards."""
+    def walk(self, target: Target, current: float, moved: Callable[[], None]) -> float:
+        """Move the parameters whose turn it is. `current` is the target now; return it afterwards.
+
+        `moved` is called on acceptance, while whatever the target computed is still at hand.
+        """
 
         def gain(threshold: float) -> bool:
             nonlocal current
@@ -82,10 +86,13 @@ class Walker:
             if not proposed - current > threshold:
                 return False
             current = proposed
+            moved()
             return True
 
+        sweep = self.chain.sweep
         for index, stride in enumerate(self._strides):
-            self.move(index, stride, gain)
+            if sweep < _SETTLED or (sweep + index) % self.period == 0:
+                self.move(index, stride, gain)
         return current
 
     def record(self) -> dict[str, float]:

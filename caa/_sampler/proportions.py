@@ -17,6 +17,9 @@ from caa._sampler.metropolis import Walker
 from caa._sampler.scale import Follow, Scale
 from caa._sampler.system import Effects, Part, System
 
+# The scale move does most for the standard deviations, so the block draw moves them less often.
+_PERIOD = 3
+
 
 class Proportions:
     """The block draw, the unit step, and the shift and scale moves.
@@ -28,13 +31,13 @@ class Proportions:
     def __init__(self, chain: Chain, submodel: AgeSubmodel, counts: Array) -> None:
         self.chain, self.submodel, self.counts = chain, submodel, counts
         self.classes = submodel.classes
-        self.blocks = [Effects(chain, b) for b in submodel.blocks if b not in submodel.directed]
+        self.blocks = [Effects(chain, b, _PERIOD) for b in submodel.blocks if b not in submodel.directed]
         self.system = system = System([Part(effects) for effects in self.blocks])
         self.directed = [
             Directed(chain, Effects(chain, block), directions, self.blocks)
             for block, directions in submodel.directions.items()
         ]
-        self.noise = Walker(chain, "age", submodel.plan.noise)
+        self.noise = Walker(chain, "age", submodel.plan.noise, _PERIOD)
         self._collapsed = [self.noise, *(e for e in self.blocks if len(e.point))]
         self.walkers = [*self._collapsed, *(term.walker for term in self.directed)]
         self.effects = chain.array("age.effects", np.zeros((system.size, self.classes)))
@@ -104,24 +107,22 @@ class Proportions:
             response -= term.logits()
         squares = centre(response)
         products = system.design.project(response)
-        latest = math.nan
+        noise = self.chain.rng.standard_normal(self.effects.shape)
+        centre(noise)
 
         def log_marginal() -> float:
-            nonlocal latest
             variance = self.noise.values["unit.sd"] ** 2
-            latest = system.condition(self._gram, products, variance, copies) - 0.5 * (
+            return system.condition(self._gram, products, variance, copies) - 0.5 * (
                 squares / variance + copies * system.units * math.log(variance)
             )
-            return latest
+
+        def draw() -> None:
+            self.effects[:] = system.draw(noise)
 
         current = log_marginal()
+        draw()
         for walker in self._collapsed:
-            current = walker.walk(log_marginal, current)
-        if current != latest:
-            log_marginal()
-        z = self.chain.rng.standard_normal(self.effects.shape)
-        centre(z)
-        self.effects[:] = system.draw(z)
+            current = walker.walk(log_marginal, current, draw)
         for term in self.directed:
             response += term.logits()
             term.draw(response, self.effects, self.noise.values["unit.sd"] ** 2)

@@ -15,6 +15,9 @@ from caa._sampler.growth import GrowthWalker
 from caa._sampler.metropolis import Walker
 from caa._sampler.system import Effects, Part, System
 
+# The standard deviations mix well here, and the catch hardly depends on them.
+_PERIOD = 3
+
 
 class Regression:
     """Moves the parameters with every effect integrated out, then draws the effects.
@@ -28,10 +31,10 @@ class Regression:
     ) -> None:
         self.chain, self.submodel, self.rows = chain, submodel, rows
         self.used, name = used.astype(float), submodel.name
-        self.blocks = [Effects(chain, block) for block in submodel.blocks]
+        self.blocks = [Effects(chain, block, _PERIOD) for block in submodel.blocks]
         parts = [Part(e, feature) for e in self.blocks for feature in submodel.features[e.block]]
         self.system = System(parts, submodel.width)
-        self.noise = Walker(chain, name, submodel.plan.noise)
+        self.noise = Walker(chain, name, submodel.plan.noise, _PERIOD)
         self.growth = GrowthWalker(chain, f"{name}.growth", submodel.growth_parameters)
         self.walkers = [self.noise, *(e for e in self.blocks if len(e.point)), self.growth]
         self.effects = chain.array(f"{name}.effects", np.zeros((self.system.size, 1)))
@@ -98,21 +101,24 @@ class Regression:
         if self._features(curve) is None:
             return -math.inf
         gram, products, squares, log_determinant, fish = self._equations(curve, ratio)
-        self._latest = self.system.condition(gram, products, variance) - 0.5 * (
+        return self.system.condition(gram, products, variance) - 0.5 * (
             squares / variance + log_determinant + fish * math.log(variance)
         )
-        return self._latest
 
     def step(self) -> None:
         if self.chain.sweep == 0 and len(self.growth.point):
             self.growth.disperse(self.log_marginal)
-        current = self.log_marginal()
-        for walker in self.walkers:
-            current = walker.walk(self.log_marginal, current)
-        if current != self._latest or len(self.growth.point):
-            self.log_marginal()
         rng = self.chain.rng
-        self.effects[:] = self.system.draw(rng.standard_normal(self.effects.shape))
+        noise = rng.standard_normal(self.effects.shape)
+
+        def draw() -> None:
+            self.effects[:] = self.system.draw(noise)
+
+        # Drawing after every accepted move is cheaper than factoring again after the last.
+        current = self.log_marginal()
+        draw()
+        for walker in self.walkers:
+            current = walker.walk(self.log_marginal, current, draw)
 
         variance, ratio = self._variances()
         z = rng.standard_normal(len(self.unit_effects))

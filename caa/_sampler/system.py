@@ -19,11 +19,14 @@ from caa._sampler.metropolis import Walker
 class Effects(Walker):
     """A block's parameters in a chain, and the precision that they give."""
 
-    def __init__(self, chain: Chain, block: Block) -> None:
-        super().__init__(chain, block.name, block.parameters)
+    def __init__(self, chain: Chain, block: Block, period: int = 1) -> None:
+        super().__init__(chain, block.name, block.parameters, period)
         self.block, self.rank = block, block.precision.rank
         self.design = sparse.csr_array(block.design @ block.precision.basis)
         self._own = [key for key in block.parameters.free if key != "sd"]
+        if self._own:
+            # These are correlated with `sd`, so both need more turns.
+            self.period = min(period, 2)
         # Two entries: the current value, and the one proposed.
         self._structure = lru_cache(2)(self._factor)
 
@@ -109,20 +112,15 @@ class System:
         It leaves out what does not involve b. y's columns span `copies` independent responses.
         """
         before = self.update_prior()
-        values = gram * (1 / variance)
-        values += self.prior
-        after = self._cholesky.factor(values)
+        after = self._cholesky.factor(gram * (1 / variance) + self.prior)
         if math.isnan(after):
             return -math.inf
-        self._solution, self._variance = self._cholesky.solve(products), variance
-        fit = np.vdot(products, self._solution) / variance**2
-        return 0.5 * (copies * (before - after) + float(fit))
+        self._products, self._variance = products, variance
+        return 0.5 * (copies * (before - after) + self._cholesky.quadratic(products) / variance**2)
 
     def draw(self, z: Array) -> Array:
         """A draw of b after `condition`, from standard normal z."""
-        effects = self._cholesky.perturb(z)
-        effects += self._solution * (1 / self._variance)
-        return effects
+        return self._cholesky.sample(self._products * (1 / self._variance), z)
 
     @cached_property
     def _prior_cholesky(self) -> Cholesky:
