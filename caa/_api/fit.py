@@ -113,10 +113,16 @@ class Fit:
         return self._predict(landed, notes)
 
     def _predict(
-        self, landings: Landings, notes: list[str], plus_group: int | None = None
+        self,
+        landings: Landings,
+        notes: list[str],
+        plus_group: int | None = None,
+        lengths: bool = False,
     ) -> Catch:
         with recording() as more:
             catch = Catch(Prediction(self._posterior, landings, self._cores), [])
+            if lengths and self._layout.length:
+                catch._predict_with_lengths()
             advise(catch.at_age(plus_group=plus_group), self._posterior.shape[1])
         catch.notes = list(dict.fromkeys([*self.notes, *notes, *more]))
         return catch

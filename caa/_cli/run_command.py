@@ -46,7 +46,7 @@ def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> C
         assert prepared.landings
         with writing(Path(out).expanduser(), stale=(_BY, _AT_LENGTH, *FILES)) as folder:
             fit = sample(prepared, **analysis.sampler)
-            catch = fit._predict(prepared.landings, [], output.plus_group)
+            catch = fit._predict(prepared.landings, [], output.plus_group, lengths=True)
             _write(fit, catch, output, folder)
     print(catch._text(output.plus_group, output.interval))
     print(f"\nSeed {fit.seed}. The results are in {out}; open {Path(out) / 'report.html'}.")

@@ -107,6 +107,10 @@ class Catch:
         self._require_lengths()
         return self._prediction.length_classes()[1]
 
+    def _predict_with_lengths(self) -> None:
+        """Work out the whole catch at age and at length together, where both will be wanted."""
+        self._known[()], self._whole_at_length = self._prediction.at_both(self._groups(None)[1])
+
     def _require_lengths(self) -> None:
         if not self._layout.length:
             raise InputError("This model has no length formula. Add one to get catch at length.")

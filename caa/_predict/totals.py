@@ -22,6 +22,7 @@ from caa._seeds import stream
 # Numbers in one batch's array of (draw, cell, class).
 _BATCH = 400_000
 _REMEDY = "Use fewer `by` columns, or a fit with fewer draws."
+Work = Callable[[slice, list[Fish], Array], None]
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class Prediction:
         self.model = CellModel(self.layout, self.cells)
         self.count = posterior.shape[0] * posterior.shape[1]
 
-    def _each_batch(self, work: Callable[[slice, list[Fish], Array], None]) -> None:
-        """Call `work` with each batch's fish, and their number in a kilogram from each cell."""
+    def _each_batch(self, *works: Work) -> None:
+        """Call `works` with each batch's fish, and their number in a kilogram from each cell."""
         size = int(np.clip(_BATCH // (self.model.size * self.layout.age.classes), 1, 250))
         flat = self.posterior.flat
 
@@ -57,7 +58,8 @@ class Prediction:
             draws = {name: x[batch] for name, x in flat.items()}
             hauls = list(self.model.fish(draws, stream(self.posterior.seed, 1, first)))
             mean_weight = sum(np.einsum("dckq,dckq->dc", f.share, f.weight) for f in hauls)
-            work(batch, hauls, 1 / mean_weight)
+            for work in works:
+                work(batch, hauls, 1 / mean_weight)
 
         pool = ThreadPoolExecutor(self.cores)
         try:
@@ -72,6 +74,23 @@ class Prediction:
 
     def at_age(self, group: NDArray[np.intp]) -> Totals:
         """Totals for the groups to which the rows of the landings belong."""
+        totals, work = self._at_age(group)
+        self._each_batch(work)
+        return totals
+
+    def at_length(self, group: NDArray[np.intp]) -> NDArray[np.float32]:
+        """Numbers by (draw, group, class, length)."""
+        out, work = self._at_length(group)
+        self._each_batch(work)
+        return out
+
+    def at_both(self, group: NDArray[np.intp]) -> tuple[Totals, NDArray[np.float32]]:
+        """`at_age` and `at_length` in one pass, which costs little more than either."""
+        (totals, first), (out, second) = self._at_age(group), self._at_length(group)
+        self._each_batch(first, second)
+        return totals, out
+
+    def _at_age(self, group: NDArray[np.intp]) -> tuple[Totals, Work]:
         weight = self.landings.table["weight"].to_numpy()
         scale = np.bincount(group, weight) > 0
         landed = self._landed(group, np.where(scale[group], weight, 1.0))
@@ -92,8 +111,7 @@ class Prediction:
                     sums = times(landed, x.reshape(*x.shape[:2], -1))
                     out[batch] += sums.reshape(*sums.shape[:2], *x.shape[2:]).sum(axis=-1)
 
-        self._each_batch(work)
-        return totals
+        return totals, work
 
     def length_classes(self) -> tuple[Array, float]:
         """The centres of the classes, somewhat beyond the measured range, and their width."""
@@ -104,8 +122,7 @@ class Prediction:
         centres = np.round(offset + step * np.arange(first, last + 1), 6)
         return centres[centres > 0], step
 
-    def at_length(self, group: NDArray[np.intp]) -> NDArray[np.float32]:
-        """Numbers by (draw, group, class, length)."""
+    def _at_length(self, group: NDArray[np.intp]) -> tuple[NDArray[np.float32], Work]:
         centres, step = self.length_classes()
         edges = np.log(centres[:-1] + step / 2)
         landed = self._landed(group, self.landings.table["weight"].to_numpy())
@@ -130,8 +147,7 @@ class Prediction:
                             add_at_length(*part, edges, sums)
                 out[batch, g] = sums
 
-        self._each_batch(work)
-        return out
+        return out, work
 
 
 def _of_one_variance(
