@@ -104,8 +104,10 @@ class Model:
         Pairs of adjacent areas, for `car` and `icar`.
     priors : {"weak", "report"}
         The default priors. A term's keywords replace its own.
-    length_only : {"cut", "full"}, optional
-        Whether units without any read age inform length given age ("full") or not ("cut").
+    length_only : {"key", "cut", "full"}, optional
+        How unread fish get ages. "key", the default without a length formula, imputes them from a
+        smooth age-length key. The others draw them from the model, and differ in whether units
+        without any read age inform length given age ("full") or not ("cut", the default otherwise).
     age_error : table, optional
         The chance of each read age (down) given the true age (across).
     stocks : dict, optional

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,8 +39,8 @@ class Groups:
     """Groups of identical fish, in order of unit, with a likelihood over true classes.
 
     Read, unread, misread and misclassified fish differ only in their row of `likelihood`, which is
-    indexed [reading, stock, age]. A reading's `certainty` is 0 or 1 for an otolith of the certain or
-    uncertain type, and -1 without a type. `size` is log length, or NaN.
+    indexed [reading, stock, age]. Each reading has an `age` and a `stock` as read, and a `certainty`
+    of 0 or 1 for the certain or uncertain type; each is -1 if unknown. `size` is log length, or NaN.
     """
 
     unit: Index
@@ -48,8 +49,20 @@ class Groups:
     weight: Array
     reading: Index
     likelihood: Array
+    age: Index
+    stock: Index
     certainty: Index
-    aged: NDArray[np.bool_]
+
+    @property
+    def aged(self) -> NDArray[np.bool_]:
+        return self.age >= 0
+
+    def reading_of(self, age: Index, stock: Index, certainty: Index) -> Index:
+        return _reading(age, stock, certainty, int((self.age < 0).sum()))
+
+
+def _reading(age: Index, stock: Index, certainty: Index, types: int) -> Index:
+    return (age + 1) * types + np.where(certainty < 0, 0, 1 + 2 * stock + certainty)
 
 
 def fish_weights(fish: pd.DataFrame) -> Array:
@@ -93,27 +106,29 @@ def classify(fish: pd.DataFrame, stocks: Stocks | None) -> tuple[Index, Index]:
 def group_fish(
     fish: pd.DataFrame, size: Array, ages: NDArray[np.int64], stocks: Stocks | None, errors: Array
 ) -> Groups:
-    age = np.nan_to_num(fish["age"].to_numpy() - ages[0], nan=-1).astype(np.intp)
-    stock, certainty = classify(fish, stocks)
-    example, reading = distinct(age, stock, certainty)
-    likelihood = np.ones((len(example), len(errors), len(ages)))
-    for row, i in zip(likelihood, example, strict=True):
-        if age[i] >= 0:
-            chances = errors[:, :, age[i]]
-            row *= chances.mean(axis=1) if certainty[i] < 0 else chances[:, certainty[i]]
-        if stocks and certainty[i] >= 0:
-            row *= stocks.classification()[certainty[i], stock[i], :, None]
-        if not row.any():
+    # Every possible reading, in the order of `Groups.reading_of`.
+    types = [(-1, -1), *product(range(len(errors)), (0, 1))] if stocks else [(0, -1)]
+    readings = np.array([(age, *kind) for age in range(-1, len(ages)) for kind in types])
+    likelihood = np.ones((len(readings), len(errors), len(ages)))
+    for row, (age, stock, certainty) in zip(likelihood, readings, strict=True):
+        if age >= 0:
+            chances = errors[:, :, age]
+            row *= chances.mean(axis=1) if certainty < 0 else chances[:, certainty]
+        if stocks and certainty >= 0:
+            row *= stocks.classification()[certainty, stock, :, None]
+
+    read = np.nan_to_num(fish["age"].to_numpy() - ages[0], nan=-1).astype(np.intp)
+    reading = _reading(read, *classify(fish, stocks), len(types))
+    for i in np.flatnonzero(~likelihood.any(axis=(1, 2))):
+        if i in reading:
             raise InputError(
-                f"Some fish were read as age {ages[age[i]]}, which the age-error matrix says never "
-                "happens. Give that row a chance above 0."
+                f"Some fish were read as age {ages[readings[i, 0]]}, which the age-error matrix "
+                "says never happens. Give that row a chance above 0."
             )
+        likelihood[i, :, readings[i, 0]] = 1
     unit, weight = fish["unit"].to_numpy(np.intp), fish_weights(fish)
     first, group = distinct(unit, reading, size, weight)
     count = np.bincount(group, fish["count"].to_numpy()).astype(np.int64)
     return Groups(
-        *(unit[first], size[first], count, weight[first], reading[first]),
-        likelihood=likelihood,
-        certainty=certainty[example],
-        aged=age[example] >= 0,
+        unit[first], size[first], count, weight[first], reading[first], likelihood, *readings.T
     )

@@ -15,7 +15,7 @@ from caa._model.stocks import read_stocks
 from caa._terms import registry
 from caa._terms.formula import Formula
 
-LENGTH_ONLY = ("cut", "full")
+LENGTH_ONLY = ("key", "cut", "full")
 
 
 class Specification:
@@ -45,7 +45,9 @@ class Specification:
         self.delta_age = float(delta_age)
         given = plans.read_formulas(formulas)
         self.plans = self._complete(given)
-        self.length_only = _choice("length_only", length_only or "cut", LENGTH_ONLY)
+        # A length formula of the user's own is the report's model, and keeps the report's rule.
+        default = "key" if "length" in self.plans and "length" not in given else "cut"
+        self.length_only = _choice("length_only", length_only or default, LENGTH_ONLY)
         self.haul_column = self._haul_column()
 
     def _plan(self, formula: Formula) -> Plan:

@@ -31,7 +31,9 @@ class Proportions:
     def __init__(self, chain: Chain, submodel: AgeSubmodel, counts: Array) -> None:
         self.chain, self.submodel, self.counts = chain, submodel, counts
         self.classes = submodel.classes
-        self.blocks = [Effects(chain, b, _PERIOD) for b in submodel.blocks if b not in submodel.directed]
+        self.blocks = [
+            Effects(chain, b, _PERIOD) for b in submodel.blocks if b not in submodel.directed
+        ]
         self.system = system = System([Part(effects) for effects in self.blocks])
         self.directed = [
             Directed(chain, Effects(chain, block), directions, self.blocks)
@@ -92,6 +94,11 @@ class Proportions:
         if self.chain.adapting:
             self._tune()
 
+    def catch_up(self) -> None:
+        """An extra round of the moves that see the counts, after these have jumped."""
+        self.draw_units()
+        self.shift()
+
     def mean(self) -> Array:
         """The units' logits without their own effects."""
         mean = self.system.design.times(self.effects)
@@ -132,6 +139,7 @@ class Proportions:
         """Restore the unseen direction, draw G, and update every logit. Leaves `rate` = exp logits."""
         rng, sd, system = self.chain.rng, self.noise.values["unit.sd"], self.system
         z = rng.standard_normal((system.size + system.units, 1)) * self.classes**-0.5
+        centre(self.effects)
         self.effects += system.draw_prior(z[: system.size])
         mean = self.mean()
         self.logits -= mean

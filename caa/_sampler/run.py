@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from caa import _limits
+from caa._key.key import Key, needs_key
 from caa._model.layout import Layout
 from caa._model.posterior import variables
 from caa._parallel import progress_bar, workers
@@ -24,8 +25,8 @@ Leg = tuple[int, Snapshot, dict[str, Array]]
 _worker_sampler: list[Sampler] = []
 
 
-def _set_up_worker(layout: Layout, schedule: Schedule) -> None:
-    _worker_sampler[:] = [Sampler(layout, schedule)]
+def _set_up_worker(layout: Layout, schedule: Schedule, key: Key | None) -> None:
+    _worker_sampler[:] = [Sampler(layout, schedule, key)]
 
 
 def _run_leg(
@@ -44,15 +45,16 @@ def _legs(
     until: int,
     cores: int,
 ) -> Iterator[Leg]:
+    key = Key(layout) if needs_key(layout) else None
     if cores == 1:
-        sampler = Sampler(layout, schedule)
+        sampler = Sampler(layout, schedule, key)
         for number, snapshot in enumerate(starts):
             while snapshot is None or snapshot.sweep < until:
                 leg = _run_leg(number, snapshot, seed, until, sampler)
                 snapshot = leg[1]
                 yield leg
         return
-    with workers(cores, _set_up_worker, layout, schedule) as pool:
+    with workers(cores, _set_up_worker, layout, schedule, key) as pool:
         running = {pool.submit(_run_leg, n, start, seed, until) for n, start in enumerate(starts)}
         while running:
             done, running = wait(running, return_when=FIRST_COMPLETED)

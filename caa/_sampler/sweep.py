@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from caa._key.key import Key
 from caa._model.layout import Layout
 from caa._model.submodel import exact_age
 from caa._sampler.chain import Array, Chain, Snapshot
@@ -13,6 +14,10 @@ from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
 from caa._sampler.true_ages import TrueAges
 from caa._seeds import stream
+
+# Sweeps for which one imputation stands. A chain that met a new one in every sweep would average
+# them, and understate their spread.
+_HOLD = 5
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,12 @@ class Schedule:
 class Sampler:
     """Runs any chain of one model for a while, from a snapshot to a snapshot."""
 
-    def __init__(self, layout: Layout, schedule: Schedule) -> None:
-        self.layout, self.schedule = layout, schedule
+    def __init__(self, layout: Layout, schedule: Schedule, key: Key | None = None) -> None:
+        self.layout, self.schedule, self.key = layout, schedule, key
         self.chain = chain = Chain(schedule.warmup)
         self.true_ages = TrueAges(chain, layout)
         self.proportions = Proportions(chain, layout.age, self.true_ages.counts)
-        cut = layout.specification.length_only == "cut"
+        cut = layout.specification.length_only != "full" and key is None
         self.sizes = [
             Regression(chain, submodel, rows, submodel.sampled | (not cut))
             for submodel, rows in zip(layout.size, self.true_ages.rows, strict=False)
@@ -53,6 +58,8 @@ class Sampler:
             self.steps.remove(fixed[layout.haul])
             self.haul_size = HaulSize(chain, layout, fixed[layout.haul], self.parts)
             self.steps.insert(0, self.haul_size)
+        if key:
+            self._imputation = chain.array("key.seed", [0.0])
         self._blank = chain.snapshot()
         self._aged_sweeps = 1 + schedule.warmup // 5 * schedule.split_start
 
@@ -82,6 +89,14 @@ class Sampler:
             part.refresh()
         if self.haul_size:
             self.haul_size.refresh()
+        if self.chain.sweep % _HOLD:
+            self._load_imputation()
+
+    def _load_imputation(self) -> None:
+        if self.key:
+            self.true_ages.load(self.key.impute(stream(int(self._imputation[0]))))
+            for regression in self.sizes:
+                regression.forget()
 
     def draw_true_ages(self) -> None:
         ages, sweep = self.true_ages, self.chain.sweep
@@ -97,7 +112,13 @@ class Sampler:
         ages.draw_certainty()
 
     def sweep(self) -> None:
+        imputing = self.key and self.chain.sweep % _HOLD == 0
+        if imputing:
+            self._imputation[0] = self.chain.rng.integers(2**53)
+            self._load_imputation()
         self.draw_true_ages()
+        if imputing and self.chain.sweep:
+            self.proportions.catch_up()
         for step in self.steps:
             step.step()
         self.chain.sweep += 1

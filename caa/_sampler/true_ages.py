@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from caa._kernels.unread import Groups
+from caa._model import observations
 from caa._model.layout import Layout
 from caa._model.observations import Rows
 from caa._model.submodel import exact_age
@@ -21,7 +22,7 @@ class TrueAges:
     """
 
     def __init__(self, chain: Chain, layout: Layout) -> None:
-        self.chain, self.layout, self.groups = chain, layout, layout.groups
+        self.chain, self.layout = chain, layout
         groups, units = layout.groups, len(layout.age.units)
         readings, stocks, ages = groups.likelihood.shape
         weights = layout.size[0].node_weights if layout.size else np.ones(1)
@@ -40,18 +41,7 @@ class TrueAges:
         likelihood = groups.likelihood.reshape(readings, -1)
         self._likelihood = np.log(likelihood, where=likelihood > 0, out=likelihood * 0 + _NEVER)
         self._readings = np.repeat(self._likelihood, self._nodes, axis=1)
-        known = ((likelihood > 0).sum(axis=1) == 1)[groups.reading] & (self._nodes == 1)
-        self._sum_known(known, likelihood.argmax(axis=1)[groups.reading[known]])
-        self._known = self.counts.copy(), self.sums.copy(), self.tally.copy()
-
-        self.latent = latent = np.flatnonzero(~known)
-        self._count = groups.count[latent]
-        self._draw = Groups(
-            np.searchsorted(groups.unit[latent], np.arange(units + 1)),
-            *(groups.size[latent], self._count, groups.weight[latent], groups.reading[latent]),
-            *(stocks, ages, np.log(weights)),
-        ).draw
-        self._aged_only: bool | None = None
+        self._log_nodes = np.log(weights)
         # The share of each stock's otoliths that are of the certain type.
         self.certain = chain.array("certain", np.full(len(layout.stocks), 0.5))
 
@@ -59,20 +49,32 @@ class TrueAges:
         unread = np.bincount(groups.unit, ~groups.aged[groups.reading], units) > 0
         delta = layout.specification.delta_age * ~unread[:, None]
         self._padding = (delta * fish[:, None], 1 + delta * stocks * ages) if delta.any() else None
+        self.load(groups)
+
+    def load(self, groups: observations.Groups) -> None:
+        """Take other groups of the same fish."""
+        self.groups, (stocks, units, _, _) = groups, self.sums.shape
+        possible = self._likelihood > _NEVER
+        known = (possible.sum(axis=1) == 1)[groups.reading] & (self._nodes == 1)
+        unit, size, reading = groups.unit[known], groups.size[known], groups.reading[known]
+        n, classes = (groups.count * groups.weight)[known], possible.argmax(axis=1)[reading]
+        stock, age = np.divmod(classes, len(self.layout.ages))
+        _total(self.counts, (unit, classes), n)
+        _total(self.tally, (reading, stock), n)
+        n, size = np.where(np.isnan(size), 0, n), np.nan_to_num(size)
+        for power in range(3):
+            _total(self.sums[..., power], (stock, unit, age), n * size**power)
+        self._known = self.counts.copy(), self.sums.copy(), self.tally.copy()
         self._pad()
 
-    def _sum_known(self, known: Any, classes: Any) -> None:
-        groups = self.groups
-        unit, size, n = (
-            groups.unit[known],
-            groups.size[known],
-            (groups.count * groups.weight)[known],
-        )
-        stock, age = np.divmod(classes, len(self.layout.ages))
-        np.add.at(self.counts, (unit, classes), n)
-        np.add.at(self.tally, (groups.reading[known], stock), n)
-        powers = np.where(np.isnan(size), 0, n)[:, None] * np.nan_to_num(size)[:, None] ** [0, 1, 2]
-        np.add.at(self.sums, (stock, unit, age), powers)
+        self.latent = latent = np.flatnonzero(~known)
+        self._count = groups.count[latent]
+        self._draw = Groups(
+            np.searchsorted(groups.unit[latent], np.arange(units + 1)),
+            *(groups.size[latent], self._count, groups.weight[latent], groups.reading[latent]),
+            *(stocks, len(self.layout.ages), self._log_nodes),
+        ).draw
+        self._aged_only: bool | None = None
 
     def _pad(self) -> None:
         """Add delta_age to each class's share in the fully read units."""
@@ -82,7 +84,7 @@ class TrueAges:
 
     def totals(self) -> Array:
         """Roughly how many aged fish each class has."""
-        groups = self.groups
+        groups = self.layout.groups
         fish = np.bincount(groups.reading, groups.count, len(groups.aged)) * groups.aged
         likelihood = groups.likelihood.reshape(len(fish), -1)
         return fish @ (likelihood / likelihood.sum(axis=1, keepdims=True))
@@ -111,3 +113,8 @@ class TrueAges:
 
     def record(self) -> dict[str, Any]:
         return {"stocks.certain": self.certain} if len(self.certain) else {}
+
+
+def _total(out: Array, where: tuple[Any, ...], values: Array) -> None:
+    flat = np.ravel_multi_index(where, out.shape)
+    out[...] = np.bincount(flat, values, out.size).reshape(out.shape)

@@ -30,11 +30,12 @@ def test_equals_dense_algebra(rng, leaves, core):
     assert kernel.factor(matrix.ravel()) == pytest.approx(np.linalg.slogdet(matrix)[1])
     for width in 1, 6, 2:
         b = rng.standard_normal((len(matrix), width))
-        out = np.empty_like(b)
-        kernel.solve(b, out)
-        np.testing.assert_allclose(out, np.linalg.solve(matrix, b), atol=1e-12)
-    root = np.empty_like(matrix)
-    kernel.perturb(np.eye(len(matrix)), root)
+        solved = np.linalg.solve(matrix, b)
+        np.testing.assert_allclose(kernel.sample(b, None), solved, atol=1e-12)
+        assert kernel.quadratic(b) == pytest.approx(np.vdot(b, solved))
+        z = rng.standard_normal(b.shape)
+        np.testing.assert_allclose(kernel.sample(b, z), solved + kernel.sample(None, z), atol=1e-12)
+    root = kernel.sample(None, np.eye(len(matrix)))
     np.testing.assert_allclose(root @ root.T, np.linalg.inv(matrix), atol=1e-12)
 
 

@@ -1,0 +1,1 @@
+"""The smooth age-length key from which unread ages are imputed."""
