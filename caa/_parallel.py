@@ -44,13 +44,12 @@ def workers(
     Classes defined in a script or notebook reach them by value, and the script is not run again.
     """
     from loky import ProcessPoolExecutor
-    from loky.backend import get_context
 
     executor = ProcessPoolExecutor(
         count,
         # Workers whose parent was killed give up after this many idle seconds.
         timeout=60,
-        context=get_context(_start_method()),
+        context=multiprocessing.get_context(_start_method()),
         initializer=_prepare,
         initargs=(cloudpickle.dumps((prepare, args)),),
     )
