@@ -12,7 +12,7 @@ from caa._files import writing
 from caa._messages import InputError
 from caa._simulation.simulate import Simulation, simulate
 
-_SEED, _UNITS = 1, 80
+_SEED, _UNITS = 1, 72
 _QUARTERS = {1: 0.4, 2: 0.27, 3: 0.13, 4: 0.2}
 _GEARS = {"trawl": 0.45, "gillnet": 0.3, "longline": 0.25}
 _AREAS = {"A": 0.25, "B": 0.25, "C": 0.2, "D": 0.15, "E": 0.1, "F": 0.05}
@@ -61,8 +61,8 @@ def simulate_demo() -> Simulation:
     chosen = np.sort(rng.choice(len(cells), _UNITS, p=share**0.5 / (share**0.5).sum()))
     units = cells.iloc[chosen].reset_index(drop=True)
     units["boat"] = [f"{gear[0].upper()}{rng.integers(1, 7)}" for gear in units["gear"]]
-    units["measured"] = rng.integers(30, 70, _UNITS)
-    units["aged"] = np.where(np.arange(_UNITS) % 4 == 3, 0, 20)
+    units["measured"] = rng.integers(25, 45, _UNITS)
+    units["aged"] = np.where(np.arange(_UNITS) % 6 == 5, 0, 25)
     model = Model(
         "age ~ quarter + iid(gear) + car(area) + trend(gear) + iid(boat) + haulsize(catch_count)",
         "length ~ von_bertalanffy(age) + quarter + iid(gear) + car(area)",
