@@ -184,7 +184,7 @@ def test_a_weak_year_class_is_recovered():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("length_only", ["cut", "full"])
+@pytest.mark.parametrize("length_only", ["key", "cut", "full"])
 def test_length_stratified_reading_is_unbiased(length_only):
     chosen, units, errors = model(length_only=length_only), UNITS[:40].assign(measured=80), []
     units["aged"] //= 2

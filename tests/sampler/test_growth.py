@@ -20,7 +20,8 @@ def log_likelihood(k, share):
 
 
 def worst_score(steps=4000):
-    chain, parameters = Chain(200), Parameters({"k": Exponential(1.0), "share": Uniform(0, 1)})
+    # The warm-up is too short for a ridge, so the ellipse makes every step.
+    chain, parameters = Chain(90), Parameters({"k": Exponential(1.0), "share": Uniform(0, 1)})
     walker, draws = growth.GrowthWalker(chain, "growth", parameters), []
 
     def target():
@@ -28,7 +29,7 @@ def worst_score(steps=4000):
 
     walker.disperse(target)
     for chain.sweep in range(chain.warmup + steps):  # noqa: B020
-        assert math.isclose(walker.walk(target, target()), target(), abs_tol=1e-9)
+        assert math.isclose(walker.walk(target, target(), lambda: None), target(), abs_tol=1e-9)
         draws.append([walker.values["k"], walker.values["share"]])
 
     def functions(k, share):

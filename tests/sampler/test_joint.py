@@ -163,7 +163,7 @@ def without_jacobian(right):
 
 def sharpened(right):
     """The likelihood counts three times."""
-    return lambda self, target, current: right(self, lambda: 3 * target(), 3 * current) / 3
+    return lambda self, target, now, moved: right(self, lambda: 3 * target(), 3 * now, moved) / 3
 
 
 FAULTS = {

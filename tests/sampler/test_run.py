@@ -54,7 +54,7 @@ MODELS = {
 def fitter(name, **usual):
     model = MODELS[name]
     samples = caa.simulate(model, UNITS, LANDINGS, seed=1, length_step=1).samples
-    usual = {"seed": 7, "warmup": 30, "chains": 1, "cores": 1} | usual
+    usual = {"seed": 7, "warmup": 32, "chains": 1, "cores": 1} | usual
     return lambda **settings: model.fit(samples, **usual | settings)
 
 
@@ -82,13 +82,20 @@ def test_chains_and_seeds_differ():
     assert len(np.unique(draws[..., -1])) == 4
 
 
-@pytest.mark.parametrize("method", ["fork", pytest.param("loky", marks=pytest.mark.slow)])
-def test_workers_do_not_change_the_draws(method, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("plain", "fork"),
+        pytest.param("everything", "fork", marks=pytest.mark.slow),
+        pytest.param("everything", "loky", marks=pytest.mark.slow),
+    ],
+)
+def test_workers_do_not_change_the_draws(name, method, monkeypatch):
     if method == "fork" and sys.platform != "linux":
         pytest.skip("workers are forked on Linux only")
     monkeypatch.setattr(_parallel, "_start_method", lambda: method)
     # More chains than workers, and a warm-up of two legs, so that chains change hands.
-    fit = fitter("everything", warmup=105, draws=5, chains=3)
+    fit = fitter(name, warmup=105, draws=5, chains=3)
     xr.testing.assert_equal(fit(cores=2).posterior, fit(cores=1).posterior)
 
 
