@@ -106,6 +106,7 @@ class _Units:
 class _Fold:
     def __init__(self, layout: Layout, schedule: Schedule, units: Index) -> None:
         self.scored = scored = Scored(layout)
+        # With no key, since one made from all the units would give the hidden lengths away.
         self.sampler = sampler = Sampler(_without(layout, scored, units), schedule)
         regressions = [r for r in sampler.regressions if r.submodel in scored.submodels]
         self.stocks = [_Units(r, units, layout.ages.astype(float)) for r in regressions]

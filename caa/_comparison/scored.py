@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from caa._data import Samples
 from caa._messages import InputError
 from caa._model.layout import Layout
-from caa._model.observations import group_fish
+from caa._model.observations import Groups, group_fish
 from caa._model.specification import Specification
 
 Index = NDArray[np.intp]
@@ -16,6 +17,17 @@ Index = NDArray[np.intp]
 def grown(specification: Specification) -> str:
     """The response whose growth function is compared: weight, if the model has no length."""
     return "length" if "length" in specification.plans else "weight"
+
+
+def _as_read(layout: Layout, weights: Samples) -> Groups:
+    """The model takes the ages and types in a table of weights to be true."""
+    stocks = layout.specification.stocks
+    if stocks:
+        members = tuple(replace(stock, correct=(1.0, 1.0)) for stock in stocks.members)
+        stocks = replace(stocks, members=members)
+    exact = np.broadcast_to(np.eye(len(layout.ages)), layout.dataset.age_error.shape)
+    size = np.log(weights.fish["weight"].to_numpy())
+    return group_fish(weights.fish, size, layout.ages, stocks, exact)
 
 
 class Scored:
@@ -30,26 +42,14 @@ class Scored:
         self.submodels = layout.length or layout.weight
         table = dataset.samples if layout.size else dataset.weights
         assert table
-        stocks, errors = layout.specification.stocks, dataset.age_error
-        if stocks:
-            members = tuple(replace(stock, correct=(1.0, 1.0)) for stock in stocks.members)
-            stocks = replace(stocks, members=members)
-        size = np.log(table.fish[self.response].to_numpy())
-        exact = np.broadcast_to(np.eye(len(layout.ages)), errors.shape)
-        as_read = group_fish(table.fish, size, layout.ages, stocks, exact)
-        # The model takes the ages and types in a table of weights as they were read.
-        groups = layout.groups if layout.size else as_read
-        typed = (as_read.certainty >= 0) | (stocks is None)
-        usable = groups.aged & (typed | bool(layout.size))
+        groups = layout.groups if layout.size else _as_read(layout, table)
+        usable = groups.aged & ((groups.stock >= 0) | bool(layout.size))
         chosen = usable[groups.reading] & np.isfinite(groups.size)
         self.unit, self.reading = groups.unit[chosen], groups.reading[chosen]
         self.size = groups.size[chosen]
         self.count, self.weight = groups.count[chosen], groups.weight[chosen]
         self.likelihood, self.certainty = groups.likelihood, groups.certainty
-        stock, age = np.divmod(
-            as_read.likelihood.reshape(len(typed), -1).argmax(1), len(layout.ages)
-        )
-        self.age, self.stock = age[self.reading], np.where(typed, stock, -1)[self.reading]
+        self.age, self.stock = groups.age[self.reading], groups.stock[self.reading]
         self.units = np.unique(self.unit)
         self.table, self.ages, self.stocks = table, layout.ages, layout.stocks
 

@@ -1,5 +1,3 @@
-import inspect
-
 import numpy as np
 
 from caa._diagnostics import convergence
@@ -21,11 +19,10 @@ def walk(bend, draws):
     def target():
         return -0.5 * straightened()[1] ** 2
 
-    extra = [lambda: None] * (len(inspect.signature(walker.walk).parameters) - 2)
     walker.disperse(target)
     found = []
     for _ in range(chain.warmup + draws):
-        walker.walk(target, target(), *extra)
+        walker.walk(target, target(), lambda: None)
         chain.sweep += 1
         found.append(straightened())
     return walker, np.array(found[chain.warmup :])
