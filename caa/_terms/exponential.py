@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ class ExponentialCorrelation(Term):
     """Effects along a number, with correlation rho^(distance / step) at any spacing."""
 
     numeric = True
-    parameters: ClassVar = {"rho": Uniform(0, 1)}
+    parameters = MappingProxyType({"rho": Uniform(0, 1)})
 
     def __init__(self, column: str, step: float = 1.0) -> None:
         if not (isinstance(step, int | float) and 0 < step < math.inf):

@@ -109,8 +109,8 @@ class Laplace:
         half = sparse.csr_array((prior * self._copies / 2, self.columns, self._row_starts))
 
         def evaluate(x: Array) -> tuple[float, Array, Array]:
-            found, pull = derivatives(self.log_mean(x)), half @ x + half.T @ x
-            return found[0].sum() - np.dot(x, pull) / 2, self.design.T @ found[1] - pull, found
+            found, pull = derivatives(self.log_mean(x)), np.asarray(half @ x + half.T @ x)
+            return found[0].sum() - x @ pull / 2, self.design.T @ found[1] - pull, found
 
         height, slope, found = evaluate(x)
         direction, last_slope, last = np.zeros_like(x), slope, math.inf

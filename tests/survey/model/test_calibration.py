@@ -30,7 +30,24 @@ def test_parameters_come_back_and_intervals_cover(simulation):
     print(summary.round(2), f"\nThe index is covered {np.mean(covered):.3f} ± {error:.3f}")
     print("By length:", np.reshape(covered, (-1, 5)).mean(axis=0).round(2))
     assert 0.85 <= np.mean(covered) <= 0.95
-    assert (summary["covered"] > 0.9 - 3.5 * np.sqrt(0.9 * 0.1 / surveys)).all()
+    # Six rectangles across say little about a range of three; the next test has a larger sea.
+    assert (summary["covered"].drop("delta_phi") > 0.9 - 3.5 * np.sqrt(0.9 * 0.1 / surveys)).all()
+
+
+def test_ranges_come_back_in_a_larger_sea(simulation):
+    surveys, modes, variances = 8, [], []
+    for seed in range(surveys):
+        sim = simulation(seed, side=10, quarters=3, classes=5)
+        model = sim.model()
+        peak = model.find_peak()
+        modes.append(peak.mode)
+        variances.append(peak.covariance.diagonal())
+    mean = model.values(np.mean(modes, axis=0))
+    truth = model.parameters.point(mean | sim.truth)
+    errors = (np.mean(modes, axis=0) - truth) / np.sqrt(np.mean(variances, axis=0) / surveys)
+    errors = pd.Series(errors, model.parameters.free)
+    print(pd.DataFrame({"truth": sim.truth, "mean": mean, "errors": errors}).dropna().round(2))
+    assert (errors.abs() < 3.5).all()
 
 
 def nuts_index(sim):
