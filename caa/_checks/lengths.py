@@ -15,7 +15,7 @@ from caa._checks.units import Index, Sizes, logits
 from caa._messages import InputError, suggest
 from caa._model.block import Array
 from caa._model.layout import Layout
-from caa._model.observations import classify, distinct
+from caa._model.observations import distinct
 from caa._model.submodel import exact_age
 from caa._predict.catch import names_in
 from caa._predict.effects import Draws
@@ -37,7 +37,7 @@ _PRIOR_FISH = 5.0
 class Residuals:
     """Standardised residuals of the fish with both age and length, in each of a few draws.
 
-    `fish` is by (draw, row), where a row stands for `count` fish. `units` is by (draw, stock, unit).
+    `fish` is by (draw, row), and a row stands for `count` fish. `units` is by (draw, stock, unit).
     A fish's true class, where its reading leaves that open, is drawn along with the unit effects.
     """
 
@@ -121,16 +121,12 @@ class Residuals:
 
     def _labels(self, by: Sequence[str]) -> tuple[pd.DataFrame, Index]:
         """The labels of each group in natural order, and the group of each row."""
-        layout, fish = self.layout, self.layout.dataset.samples.fish
+        layout, groups = self.layout, self.layout.groups
         known = {name: (x.to_numpy(), self.unit) for name, x in layout.age.units.items()}
-        age = fish["age"].fillna(-1).to_numpy(int)
-        stock, certainty = classify(fish, layout.specification.stocks)
-        # Readings are numbered in the order of these three.
-        example, _ = distinct(age, stock, certainty)
-        known["age"] = age[example], self.reading
+        known["age"] = layout.ages[groups.age], self.reading
         if layout.stocks:
             names = np.array([*layout.stocks, "unclassified"], dtype=object)
-            known["stock"] = names[stock[example]], self.reading
+            known["stock"] = names[groups.stock], self.reading
         keys = {column_key(str(name)): name for name in known}
         labels, codes = {}, [np.zeros(len(self.unit), np.intp)]
         for name in by:
