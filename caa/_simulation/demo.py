@@ -44,7 +44,7 @@ interval = 0.9
 
 
 def _neighbours() -> pd.DataFrame:
-    pairs = sorted(pair for a, b in _BORDERS for pair in ((a, b), (b, a)))
+    pairs = sorted(tuple(pair) for border in _BORDERS for pair in (border, border[::-1]))
     return pd.DataFrame(pairs, columns=["area", "neighbour"])
 
 

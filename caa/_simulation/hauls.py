@@ -33,7 +33,7 @@ def choose(chances: Array, rows: Index, rng: np.random.Generator) -> Index:
     # Shifting each row by its number lets one search serve them all.
     steps = (cumulative + np.arange(len(chances))[:, None]).ravel()
     found = np.searchsorted(steps, rows + rng.random(len(rows)), side="right")
-    return np.minimum(found - rows * chances.shape[1], chances.shape[1] - 1)
+    return np.minimum(found - rows * chances.shape[1], chances.shape[1] - 1).astype(np.intp)
 
 
 def _ranks(*keys: NDArray[np.generic]) -> Index:

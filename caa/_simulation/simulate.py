@@ -134,7 +134,8 @@ class SamplingFrame:
         with recording(mute=True):
             dataset = read_dataset(specification, self._placeholders())
             self.landed: Landings = read_landed(specification, dataset, landings)
-            self.layout = Layout(specification.with_haul_size(set(self.landed.table)), dataset)
+            named = set(self.landed.table.columns)
+            self.layout = Layout(specification.with_haul_size(named), dataset)
         if len(dataset.samples.units) < len(self.units):
             raise InputError("units has several rows with one name. Give each unit one row.")
         order = dataset.samples.fish.drop_duplicates("unit")["count"].to_numpy() - 1

@@ -113,7 +113,7 @@ def _check_costs(costs: Any, budget: Any) -> dict[str, float]:
         raise InputError(f"costs has no key {key!r}. {suggest(str(key), _COSTS)}")
     for name, x in {**costs, "budget": 0 if budget is None else budget}.items():
         if not (isinstance(x, Real) and 0 <= float(x) < np.inf):
-            raise InputError(f"The {name} cost is {x!r}. Give a number, 0 or more.")
+            raise InputError(f"{name} is {x!r}. Give an amount of money, 0 or more.")
     return _COSTS | dict(costs)
 
 

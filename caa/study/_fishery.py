@@ -52,13 +52,13 @@ class Fishery:
     def shares(self, spread: str, index: Index) -> Array:
         """Each cell's share of the units. `index` gives the cell of each landing."""
         table = self.landings.table
-        share = np.bincount(index, table["weight"])
+        share: Array = np.bincount(index, table["weight"]).astype(float)
         if spread == "even":
             share = 1.0 * (share > 0)
         elif spread != "landings":
             if spread not in table:
                 raise InputError(f"spread is {spread!r}. {suggest(spread, [*SPREADS, *table])}")
-            share = np.bincount(index, pd.to_numeric(table[spread], errors="coerce"))
+            share = np.bincount(index, pd.to_numeric(table[spread], errors="coerce")).astype(float)
         if not ((share >= 0).all() and 0 < share.sum() < np.inf):
             raise InputError(f"spread {spread!r} needs numbers, 0 or more, in every landing.")
         return share / share.sum()

@@ -27,7 +27,7 @@ def plot_coverage(summary: pd.DataFrame, interval: float) -> Figure:
                     age = x["age"] + 0.15 * (i - (len(methods) - 1) / 2)
                     ax.errorbar(age, y, error, fmt="os^v"[i % 4], markersize=4, label=method)
                 ax.axhline(interval if measure == "coverage" else 0, color=GREY, linewidth=1)
-                ax.set(title=f"{stock}: {title}" if stock else title, xlabel="Age")
+                ax.set(title=f"{stock!s}: {title}" if stock else title, xlabel="Age")
                 ax.xaxis.set_major_locator(MaxNLocator(integer=True))
                 ax.yaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -57,7 +57,7 @@ def _sampler(top: Section) -> dict[str, Any]:
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads an unquoted age.unit.sd as tables within tables."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, x in table.items():
         found |= _flatten(x, f"{prefix}{key}.") if isinstance(x, dict) else {prefix + key: x}
     return found
@@ -67,7 +67,8 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
     with read_toml(path) as top:
         tables = ["study", "data", "model", "cells", "samples", "parameters", "sampling", "sampler"]
         top.allow(tables)
-        options = {"name": top.file.stem} | _table(top, "study", {"name": TEXT, **_OUTPUT})
+        options: dict[str, Any] = {"name": top.file.stem}
+        options |= _table(top, "study", {"name": TEXT, **_OUTPUT})
         options |= _table(top, "sampling", _SAMPLING) | {"sampler": _sampler(top)}
         names = ("units", "landings", "neighbours", "age_error")
         files = _table(top, "data", dict.fromkeys(names, top.path))
