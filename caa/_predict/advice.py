@@ -31,7 +31,7 @@ def advise(table: pd.DataFrame, draws: int) -> None:
             f"are wanted. Run longer chains (draws = {factor * draws})"
         )
         if not matters:
-            old = rows["age"].max() > table["age"][table["number"].idxmax()]
+            old = rows["age"].max() > table["age"].to_numpy()[table["number"].argmax()]
             note(f"{text} if these rare ages matter{', or use a plus group' if old else ''}.")
         elif rhat > 1.1:
             warn(f"{text} and a longer warmup: the chains disagree, so do not use this result.")

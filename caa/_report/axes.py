@@ -34,7 +34,7 @@ def grid(
     """
     pitch = height + bottom + 0.3
     size = np.array([width, len(rows) * pitch + 0.22 * -(-keys // _KEYS_IN_ROW)])
-    figure = Figure(figsize=tuple(size), layout="none")
+    figure = Figure(figsize=tuple(size), layout="none")  # type: ignore[arg-type]
     FigureCanvasAgg(figure)
     for below, shares in enumerate(rows, start=1):
         x, y = left, (len(rows) - below) * pitch + bottom

@@ -6,7 +6,8 @@ import caa
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
 
-UNITS = pd.DataFrame({"gear": ["net", "trawl"] * 20, "measured": 40, "aged": 40})
+# A shift of half the units widens their sd too, so only their number gives that check its power.
+UNITS = pd.DataFrame({"gear": ["net", "trawl"] * 40, "measured": 20, "aged": 20})
 LANDINGS = pd.DataFrame({"gear": ["net", "trawl"], "weight": 1e5})
 AGES = range(3, 7)
 MISREAD = pd.DataFrame(
@@ -68,7 +69,7 @@ def spoil(samples, change):
         (lambda s, e: e + 0.08 * (s["age"] == 4), "age", 4, "mean"),
         (lambda s, e: e * np.where(s["age"] == 5, 1.6, 1), "age", 5, "spread"),
         (lambda s, e: e * np.where(s["gear"] == "net", 1.5, 1), "gear", "net", "spread"),
-        (lambda s, e: e + 0.4 * (s["gear"] == "net"), "gear", "net", "unit_effect"),
+        (lambda s, e: e + 0.15 * (s["gear"] == "net"), "gear", "net", "unit_effect"),
         (lambda s, e: e - 0.4 * (s.index % 12 == 0), "gear", "net", "short_tail"),
         (lambda s, e: e + 0.4 * (s.index % 12 == 0), "gear", "net", "long_tail"),
     ],
