@@ -45,7 +45,7 @@ def coverage(view: View) -> Figure:
         rows[-1].append(table)
     # Letters for each level, if its label lies flat.
     room = [
-        (105 - 9 * len(row)) / sum(len(t) + 1 for t in row) for row in rows for _ in range(len(row))
+        (115 - 9 * len(row)) / sum(len(t) + 1 for t in row) for row in rows for _ in range(len(row))
     ]
     letters = [max(len(parts.shorten(label)) for label in table.index) for table in tables]
     upright = [n * (n > most) for n, most in zip(letters, room, strict=True)]
