@@ -6,6 +6,8 @@ converges geometrically on this integrand. Its nodes are a whole number of table
 a class reads all its nodes from two neighbouring rows of a table.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from libc.math cimport exp
@@ -23,6 +25,9 @@ cdef enum:
     SIZE = PHASES * WIDTH + 1
     # Table steps in eight standard deviations, at most.
     MARGIN = 1000
+    # Tables are made for this many values of σ between 0 and 1, and so on, and interpolated.
+    PER_SD = 512
+    ENTRIES = (PHASES + 1) * WIDTH
 
 cdef struct Tables:
     double spacing
@@ -30,14 +35,34 @@ cdef struct Tables:
     float hazard[PHASES + 1][WIDTH]
 
 
-cdef cloned tabulate(Tables *tables, double sd) noexcept nogil:
+cdef inline double spacing(double sd) noexcept nogil:
+    return (14.6 + 8.2 * sd) / (NODES - 1)
+
+
+@lru_cache(1024)
+def _tables_at(Py_ssize_t index):
+    tables = np.empty((2, PHASES + 1, WIDTH), np.float32)
+    tabulate(tables, <double> index / PER_SD)
+    return tables.ravel()
+
+
+cdef cloned blend(Tables *tables, const float *low, const float *high, float share) noexcept nogil:
+    cdef float *log_cdf = <float *> tables.log_cdf
+    cdef float *hazard = <float *> tables.hazard
+    cdef Py_ssize_t i
+    for i in range(ENTRIES):
+        log_cdf[i] = low[i] + share * (high[i] - low[i])
+    for i in range(ENTRIES):
+        hazard[i] = low[ENTRIES + i] + share * (high[ENTRIES + i] - low[ENTRIES + i])
+
+
+cdef void tabulate(float[:, :, ::1] tables, double sd) noexcept:
     """log F and f / F, by convolving the Gumbel distribution with the normal."""
     cdef double gumbel_cdf[SIZE + 2 * MARGIN]
     cdef double gumbel_pdf[SIZE + 2 * MARGIN]
     cdef double cdf[SIZE]
     cdef double pdf[SIZE]
-    tables.spacing = (14.6 + 8.2 * sd) / (NODES - 1)
-    cdef double step = tables.spacing / PHASES, weight, total = 0
+    cdef double step = spacing(sd) / PHASES, weight, total = 0
     cdef Py_ssize_t stride = max(1, <Py_ssize_t> (min(0.9 * sd, 0.6) / step))
     cdef Py_ssize_t reach = <Py_ssize_t> (min(4.5 + sd, 8) * sd / (stride * step))
     cdef Py_ssize_t i, j, margin = reach * stride, padded = SIZE + 2 * margin
@@ -66,8 +91,8 @@ cdef cloned tabulate(Tables *tables, double sd) noexcept nogil:
     take_log(cdf, SIZE)
     for i in range(PHASES + 1):
         for j in range(WIDTH):
-            tables.log_cdf[i][j] = cdf[j * PHASES + i]
-            tables.hazard[i][j] = pdf[j * PHASES + i]
+            tables[0, i, j] = cdf[j * PHASES + i]
+            tables[1, i, j] = pdf[j * PHASES + i]
 
 
 cdef cloned integrate(
@@ -125,9 +150,13 @@ def mean_softmax(const double[:, :, ::1] logits, const double[::1] sd):
     cdef Py_ssize_t[::1] place = np.empty(classes, np.intp)
     cdef float[::1] part = np.empty(classes, np.float32)
     cdef Tables tables
-    with nogil:
-        for d in range(logits.shape[0]):
-            tabulate(&tables, sd[d])
+    cdef const float[::1] low, high
+    for d in range(logits.shape[0]):
+        index = int(sd[d] * PER_SD)
+        low, high = _tables_at(index), _tables_at(index + 1)
+        blend(&tables, &low[0], &high[0], sd[d] * PER_SD - index)
+        tables.spacing = spacing(sd[d])
+        with nogil:
             for cell in range(logits.shape[1]):
                 integrate(
                     &tables, &logits[d, cell, 0], &out[d, cell, 0], &place[0], &part[0], classes

@@ -13,6 +13,8 @@ from scipy import linalg, sparse
 Array = NDArray[np.float64]
 
 _ROUNDS = 30
+# A gain in log density this small moves the mode by a small part of its uncertainty.
+_CONVERGED = 0.3
 
 
 @dataclass
@@ -120,8 +122,9 @@ class Multinomial:
                 size /= 2
             self.mode += size * step
             self.own_mode += size * own_step
-            if gain < 0.3:
+            if gain < _CONVERGED:
                 break
+            # Far from the mode the effects say nothing of their variances.
             if gain > 0.05 * counts.numbers.sum():
                 continue
             inverse = linalg.solve_triangular(self.root, np.eye(len(self.root)))

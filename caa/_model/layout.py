@@ -18,7 +18,8 @@ class Layout:
     """The submodels and their observations.
 
     `length` and `weight` have a submodel for each stock. `size` is whichever of the two is fitted
-    together with the true ages; the other submodels have fixed `rows`.
+    together with the true ages; the other submodels have fixed `rows`. `read` marks the units
+    whose fish were all aged.
     """
 
     def __init__(self, specification: Specification, dataset: Dataset) -> None:
@@ -40,6 +41,7 @@ class Layout:
         self.groups = group_fish(
             samples.fish, np.asarray(log_size), self.ages, stocks, dataset.age_error
         )
+        self.read = ~_having(samples, samples.fish["age"].isna().to_numpy())
         self.haul = self._haul_size() if specification.haul_column else None
         for submodel in self.submodels:
             submodel.check_aliasing()

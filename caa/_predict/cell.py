@@ -100,7 +100,8 @@ class CellModel:
         axes = _principal_axes(spread, len(variance), age.classes)
         nodes, weights = normal_rule(axes.shape[1])
         haul_sd = draws["haulsize.unit.sd"] if self.layout.haul else np.zeros(len(variance))
-        sd, delta = np.sqrt(variance), self.layout.specification.delta_age
+        # Only the fully read units were given delta_age.
+        sd, delta = np.sqrt(variance), self.layout.specification.delta_age * self.layout.read.mean()
         z, haul_weights = normal_rule(int(bool(self.layout.haul)))
         # Weighting hauls by their size moves the mean of the residual to its variance.
         residuals = haul_sd * (haul_sd + z.sum(axis=1, keepdims=True))

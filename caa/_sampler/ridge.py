@@ -19,7 +19,7 @@ Density = Callable[[Array], float]
 
 def _crest(density: Density, start: Array, root: Array) -> list[tuple[Array, float]]:
     """Points along the ridge and their heights: step along it, climb across it, and repeat."""
-    from caa.growth._sampler import climb, laplace
+    from caa._sampler.mixture import climb, laplace
 
     peak, top = climb(density, start, root)
     root = laplace(density, [(peak, top)]).factors[0]
@@ -60,7 +60,7 @@ class Ridge:
 
     def fit(self, density: Density, start: Array, root: Array) -> None:
         """Explore the density from a point, where the columns of `root` are typical steps."""
-        from caa.growth._sampler import adapt, laplace
+        from caa._sampler.mixture import adapt, laplace
 
         first = laplace(density, _crest(density, start, root))
         budget = _EVALUATIONS_PER_SWEEP * self.chain.warmup
@@ -74,7 +74,7 @@ class Ridge:
 
         `attempt(proposal, log ratio of the proposal densities)` moves `point` if it accepts.
         """
-        from caa.growth._sampler import Mixture
+        from caa._sampler.mixture import Mixture
 
         rng, count = self.chain.rng, np.count_nonzero(self._arrays[0])
         mixture = Mixture(*(array[:count] for array in self._arrays))

@@ -46,8 +46,7 @@ class TrueAges:
         self.certain = chain.array("certain", np.full(len(layout.stocks), 0.5))
 
         fish = np.bincount(groups.unit, groups.count * groups.weight, units)
-        unread = np.bincount(groups.unit, ~groups.aged[groups.reading], units) > 0
-        delta = layout.specification.delta_age * ~unread[:, None]
+        delta = layout.specification.delta_age * layout.read[:, None]
         self._padding = (delta * fish[:, None], 1 + delta * stocks * ages) if delta.any() else None
         self.load(groups)
 

@@ -3,6 +3,7 @@
 from caa.study._calibration import Calibration, calibrate
 from caa.study._coverage import Coverage, run
 from caa.study._design import Designs, design
+from caa.study._hidden_ages import hidden_ages
 from caa.study._key import age_length_key
 from caa.study._scenario import Scenario
 
@@ -14,5 +15,6 @@ __all__ = [
     "age_length_key",
     "calibrate",
     "design",
+    "hidden_ages",
     "run",
 ]
