@@ -116,7 +116,9 @@ def test_ten_times_the_data(benchmark, tmp_path):
         paths = tmp_path / "samples.csv", tmp_path / "landings.csv"
         data.samples.to_csv(paths[0], index=False)
         data.landings.to_csv(paths[1], index=False)
-        done = subprocess.run([sys.executable, "-c", SCALED, *paths], capture_output=True, check=True)
+        done = subprocess.run(
+            [sys.executable, "-c", SCALED, *paths], capture_output=True, check=True
+        )
         return np.array(json.loads(done.stdout))
 
     ratios = benchmark.pedantic(cost, (3000,), rounds=1) / cost(300)
