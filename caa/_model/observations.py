@@ -39,8 +39,9 @@ class Groups:
     """Groups of identical fish, in order of unit, with a likelihood over true classes.
 
     Read, unread, misread and misclassified fish differ only in their row of `likelihood`, which is
-    indexed [reading, stock, age]. Each reading has an `age` and a `stock` as read, and a `certainty`
-    of 0 or 1 for the certain or uncertain type; each is -1 if unknown. `size` is log length, or NaN.
+    indexed [reading, stock, age]. Each reading has an `age` and a `stock` as read, and a
+    `certainty` of 0 or 1 for the certain or uncertain type; each is -1 if unknown. `size` is log
+    length, or NaN.
     """
 
     unit: Index

@@ -136,7 +136,7 @@ class Proportions:
             response -= term.logits()
 
     def draw_units(self) -> None:
-        """Restore the unseen direction, draw G, and update every logit. Leaves `rate` = exp logits."""
+        """Restore the unseen direction, draw G, and update every logit and its `rate`."""
         rng, sd, system = self.chain.rng, self.noise.values["unit.sd"], self.system
         z = rng.standard_normal((system.size + system.units, 1)) * self.classes**-0.5
         centre(self.effects)

@@ -85,7 +85,7 @@ def run_chains(
     cores: int,
     progress: bool,
 ) -> tuple[list[Snapshot], dict[str, Array]]:
-    """Add `draws` to each chain, from its snapshot or else anew. Return their ends and the draws."""
+    """Add `draws` to each chain, from its snapshot or anew. Return their ends and the draws."""
     begun = starts[0].sweep if starts[0] else 0
     until = max(begun, schedule.warmup) + draws * schedule.thin
     chains = len(starts)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -54,7 +55,7 @@ class System:
     def __init__(self, parts: Sequence[Part], features: int = 1) -> None:
         self.parts = parts
         ends = np.cumsum([0, *(part.effects.rank for part in parts)])
-        self.spans = [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+        self.spans = [slice(a, b) for a, b in pairwise(ends)]
         self.size, self.units = int(ends[-1]), parts[0].effects.design.shape[0]
         pieces = [
             sparse.kron(p.effects.design * p.scale, sparse.eye_array(features, 1, k=-p.feature))
