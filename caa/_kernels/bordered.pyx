@@ -83,7 +83,7 @@ cdef class Bordered:
     def sample(self, const double[:, ::1] b, const double[:, ::1] z):
         """A⁻¹b + L⁻ᵀz, either of which may be None. The second has covariance A⁻¹."""
         cdef bint has_b = b is not None, has_z = z is not None
-        cdef Py_ssize_t i, j, row, width = b.shape[1] if has_b else z.shape[1]
+        cdef Py_ssize_t i, j, row, link, width = b.shape[1] if has_b else z.shape[1]
         result = np.zeros((self.size + self.leaves.shape[0], width))
         cdef double[:, ::1] out = result
         self._reserve(width)
@@ -104,7 +104,8 @@ cdef class Bordered:
                 if has_z:
                     add_scaled(&out[row, 0], sqrt(self.inverse[i]), &z[row, 0], width)
                 for j in range(self.start[i], self.start[i + 1]):
-                    add_scaled(&out[row, 0], -self.ratio[j], &self.work[self.links[j] * width], width)
+                    link = self.links[j] * width
+                    add_scaled(&out[row, 0], -self.ratio[j], &self.work[link], width)
         return result
 
     cdef void _reserve(self, Py_ssize_t width):

@@ -19,7 +19,8 @@ cdef class Design:
     def __init__(self, start, columns, values, targets, features, size, entries):
         self.start, self.columns, self.values, self.targets = start, columns, values, targets
         self.features, self.size, self.entries = features, size, entries
-        self.feature = np.repeat(np.arange(len(start) - 1, dtype=np.intp) % features, np.diff(start))
+        rows = np.arange(len(start) - 1, dtype=np.intp)
+        self.feature = np.repeat(rows % features, np.diff(start))
 
     def gram(self, const double[:, :, ::1] weights):
         """XᵀWX, where W has the block `weights[u]` for unit u."""

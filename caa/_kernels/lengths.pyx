@@ -49,7 +49,7 @@ def add_at_length(
     """
     cdef Py_ssize_t d, k, cell, j, cells = number.shape[1]
     cdef double bins[BINS]
-    cdef double total, centre, pooled, added, gap, position, share, n
+    cdef double total, centre, pooled, added, gap, position, share, n, sd
     with nogil:
         for d in range(number.shape[0]):
             for k in range(number.shape[2]):
@@ -76,7 +76,7 @@ def add_at_length(
                         added += n * share * (1 - share)
                     else:
                         spread(n, mean[d, cell, k], sqrt(pooled), edges, out[d, k])
-                pooled -= added / total * gap * gap
+                sd = sqrt(pooled - added / total * gap * gap)
                 for j in range(BINS):
                     if bins[j] > 0:
-                        spread(bins[j], centre + (j - BINS // 2) * gap, sqrt(pooled), edges, out[d, k])
+                        spread(bins[j], centre + (j - BINS // 2) * gap, sd, edges, out[d, k])

@@ -11,7 +11,9 @@ cdef extern from *:
     ctypedef void cloned "CAA_CLONED"
 
 
-cdef inline void add_scaled(double *out, double factor, const double *x, Py_ssize_t n) noexcept nogil:
+cdef inline void add_scaled(
+    double *out, double factor, const double *x, Py_ssize_t n
+) noexcept nogil:
     cdef Py_ssize_t i
     if n == 1:
         out[0] += factor * x[0]

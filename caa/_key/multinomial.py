@@ -28,7 +28,7 @@ class Spread:
         self.variances = self.guesses.copy()
 
     def precision(self) -> Array:
-        return np.linalg.inv(np.tensordot(self.variances, self.shapes, 1))
+        return linalg.inv(np.tensordot(self.variances, self.shapes, 1))
 
     def update(self, squares: Array, uncertainty: Array, count: int) -> None:
         """One step of MacKay's fixed point, with the guess as one degree of freedom more.
