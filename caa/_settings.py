@@ -75,12 +75,12 @@ SAMPLER = {
     "thin": whole(1),
     "split_start": BOOLEAN,
 }
-_FORMULAS = Kind(
+FORMULAS = Kind(
     'a list of formulas, such as ["age ~ quarter + iid(gear)"]',
     lambda value: TEXTS.accepts(value) and bool(value),
     TEXTS.convert,
 )
-_MODEL = {"ages": AGES, "priors": ANYTHING, "length_only": ANYTHING, "delta_age": NUMBER}
+MODEL = {"ages": AGES, "priors": ANYTHING, "length_only": ANYTHING, "delta_age": NUMBER}
 _OUTPUT = {
     "by": TEXTS,
     "plus_group": whole(0),
@@ -91,7 +91,7 @@ _OUTPUT = {
 }
 _KEYS = {
     "data": ["samples", "landings", "weights", "neighbours", "age_error"],
-    "model": ["formulas", *_MODEL, "stocks"],
+    "model": ["formulas", *MODEL, "stocks"],
     "sampler": list(SAMPLER),
     "output": list(_OUTPUT),
 }
@@ -113,10 +113,10 @@ def read_analysis(path: str | os.PathLike[str]) -> Analysis:
             samples=data.get("samples", data.path, required=True),
             landings=data.get("landings", data.path, required=True),
             weights=data.get("weights", data.path),
-            formulas=model.get("formulas", _FORMULAS, required=True),
+            formulas=model.get("formulas", FORMULAS, required=True),
             model={
-                **model.given(_MODEL),
-                **_stocks(model),
+                **model.given(MODEL),
+                **stock_settings(model),
                 **data.given({"neighbours": data.path, "age_error": data.path}),
                 **_reading(top),
             },
@@ -137,7 +137,7 @@ def _reading(top: Section) -> dict[str, Any]:
     return given
 
 
-def _stocks(model: Section) -> dict[str, Any]:
+def stock_settings(model: Section) -> dict[str, Any]:
     """The stocks as written, with the paths of their age errors resolved."""
     if "stocks" not in model.values:
         return {}

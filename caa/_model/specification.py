@@ -42,13 +42,13 @@ class Specification:
         self.reading = Reading(columns or {}, units or {})
         if not (isinstance(delta_age, Real) and 0 <= float(delta_age) < 1):
             raise InputError(f"delta_age is {delta_age!r}. Give 0, or a small share such as 0.005.")
-        self.delta_age = float(delta_age)
+        self.delta_age: float = float(delta_age)
         given = plans.read_formulas(formulas)
-        self.plans = self._complete(given)
+        self.plans: dict[str, Plan] = self._complete(given)
         # A length formula of the user's own is the report's model, and keeps the report's rule.
         default = "key" if "length" in self.plans and "length" not in given else "cut"
-        self.length_only = _choice("length_only", length_only or default, LENGTH_ONLY)
-        self.haul_column = self._haul_column()
+        self.length_only: str = _choice("length_only", length_only or default, LENGTH_ONLY)
+        self.haul_column: str | None = self._haul_column()
 
     def _plan(self, formula: Formula) -> Plan:
         return Plan(formula, PRIORS[self.priors][formula.response])

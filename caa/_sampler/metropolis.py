@@ -31,6 +31,33 @@ class Stride:
             self.size[0] = min(self.size.item() * math.exp(gain * (accepted - 0.3)), 5.0)
 
 
+class Proposal(Stride):
+    """Strides, or after warm-up mostly leaps: independent draws from a logistic distribution.
+
+    Warm-up learns where the parameter lies. Leaps are worth two or three strides, but only if the
+    tuned stride shows that one move can cross most of that range.
+    """
+
+    def __init__(self, chain: Chain, name: str, size: float = 0.3) -> None:
+        super().__init__(chain, name, size)
+        self.range = chain.array(f"{name}.range", [0.0, 100.0])
+
+    def propose(self, here: float) -> tuple[float, float]:
+        """A new place, and the log of the chance of proposing it over that of proposing `here`."""
+        chain, (centre, variance) = self.chain, self.range.tolist()
+        if chain.adapting:
+            share = 2 / (3 + 0.2 * chain.sweep) if chain.sweep < _SETTLED else 8 / chain.sweep
+            self.range += share * np.array([here - centre, (here - centre) ** 2 - variance])
+        elif 0 < variance < 0.6 * self.size.item() ** 2 and chain.rng.random() < 0.75:
+            scale, z = 0.65 * math.sqrt(variance), chain.rng.logistic()
+            return centre + scale * z, _log_logistic(z) - _log_logistic((here - centre) / scale)
+        return here + self.draw(), 0.0
+
+
+def _log_logistic(z: float) -> float:
+    return -abs(z) - 2 * math.log1p(math.exp(-abs(z)))
+
+
 class Walker:
     """A set of parameters and their place in a chain.
 
@@ -42,7 +69,7 @@ class Walker:
         self.chain, self.name, self.parameters, self.period = chain, name, parameters, period
         self.point = chain.array(f"{name}.point", np.zeros(len(parameters)))
         self._free = list(parameters.free.items())
-        self._strides = [Stride(chain, f"{name}.{key}.stride") for key in parameters.free]
+        self._strides = [Proposal(chain, f"{name}.{key}.stride") for key in parameters.free]
         self.refresh()
 
     def refresh(self) -> None:
@@ -54,7 +81,7 @@ class Walker:
         self.point[:] = self.parameters.near(typical) + noise
         self.refresh()
 
-    def move(self, index: int, stride: Stride, gain: Callable[[float], bool]) -> bool:
+    def move(self, index: int, stride: Proposal, gain: Callable[[float], bool]) -> bool:
         """Propose a step in one parameter.
 
         `gain(threshold)` sees the new `values`, and says whether the rest of the log density has
@@ -62,9 +89,10 @@ class Walker:
         """
         key, prior = self._free[index]
         old, here = self.values, self.point.item(index)
-        there = here + stride.draw()
+        there, bias = stride.propose(here)
         value, log_prior = constrain(prior, there)
-        threshold = constrain(prior, here)[1] - log_prior - self.chain.rng.standard_exponential()
+        threshold = constrain(prior, here)[1] - log_prior + bias
+        threshold -= self.chain.rng.standard_exponential()
         self.values = {**old, key: value}
         accepted = threshold < math.inf and gain(threshold)
         if accepted:

@@ -13,7 +13,7 @@ import numpy as np
 from caa._kernels.design import quadratic
 from caa._kernels.scale import rescale
 from caa._sampler.chain import Array, Chain
-from caa._sampler.metropolis import Stride, Walker
+from caa._sampler.metropolis import Proposal, Walker
 from caa._sampler.system import Effects
 
 Follow = Callable[[Array, float], bool]
@@ -26,7 +26,7 @@ class Scale:
         self.walker, self.key, self.effects = walker, key, effects
         self.index = list(walker.parameters.free).index(key)
         name = f"{walker.name}.{key}.scale"
-        self.stride = Stride(chain, f"{name}.stride", 0.1)
+        self.stride = Proposal(chain, f"{name}.stride", 0.1)
         self.information = chain.array(f"{name}.information", np.zeros(effects.shape))
         self.pull = chain.array(f"{name}.pull", np.zeros(effects.shape))
         self.mean = chain.array(f"{name}.mean", np.zeros(effects.shape))

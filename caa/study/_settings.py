@@ -14,7 +14,7 @@ from caa._api.model import Model
 from caa._messages import InputError
 from caa._model.dataset import read_landed
 from caa._model.plan import columns_of
-from caa._settings import _FORMULAS, _MODEL, _stocks, check_interval
+from caa._settings import FORMULAS, MODEL, check_interval, stock_settings
 from caa._tables.reader import read_table
 from caa._toml import ANYTHING, NUMBER, TABLE, TEXT, TEXTS, Kind, Section, read_toml, whole
 from caa.study._fitting import SAMPLER
@@ -72,9 +72,11 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
         options |= _table(top, "sampling", _SAMPLING) | {"sampler": _sampler(top)}
         names = ("units", "landings", "neighbours", "age_error")
         files = _table(top, "data", dict.fromkeys(names, top.path))
-        settings = _table(top, "model", _MODEL, "formulas", "stocks")
-        settings |= _stocks(top.section("model")) | {k: files[k] for k in names[2:] if k in files}
-        formulas = top.section("model").get("formulas", _FORMULAS, required=True)
+        settings = _table(top, "model", MODEL, "formulas", "stocks")
+        settings |= stock_settings(top.section("model")) | {
+            k: files[k] for k in names[2:] if k in files
+        }
+        formulas = top.section("model").get("formulas", FORMULAS, required=True)
         cells = top.section("cells")
         levels = cells.given(dict.fromkeys(cells.values, _LEVELS))
         groups = []
