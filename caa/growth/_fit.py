@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 from caa import _limits
 from caa._diagnostics import ESS_WANTED, RHAT_LIMIT
 from caa._messages import InputError, listing, recording, suggest, warn
+from caa._sampler import mixture
 from caa._seeds import resolve_seed, stream
 from caa._tables import Source
 from caa._terms.registry import make_growth
-from caa.growth import _sampler
 from caa.growth._fish import read_fish
 from caa.growth._group import Group
 from caa.growth._posterior import LINF_LIMIT, Array, Posterior
@@ -103,14 +103,14 @@ def _sample(
     peak = max(peaks, key=lambda found: found[1])[0]
     if posterior.unwrap(peak):
         peaks = [(peak, posterior(peak))]
-    normal = _sampler.laplace(posterior, peaks)
-    proposal, wait = _sampler.adapt(posterior, normal, draws * len(streams), rng)
+    normal = mixture.laplace(posterior, peaks)
+    proposal, wait = mixture.adapt(posterior, normal, draws * len(streams), rng)
     chains = [
-        _sampler.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
+        mixture.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
     ]
     likeliest, _ = max((draw for chain in chains for draw in chain), key=lambda draw: draw[1][1])
     modes = [
-        _sampler.climb(posterior.height, start, normal.factors[0]) for start in (peak, likeliest)
+        mixture.climb(posterior.height, start, normal.factors[0]) for start in (peak, likeliest)
     ]
     point = max(modes, key=lambda found: found[1])[0]
     _, log_likelihood, mode = posterior.evaluate(point)
@@ -134,7 +134,7 @@ def _peaks(
     others = {point.tobytes(): point for _, point in sorted(scored, key=lambda found: -found[0])}
     own = others.pop(scored[0][1].tobytes())
     return [
-        _sampler.climb(posterior, start, np.diag(_sampler.widths(posterior, start)))
+        mixture.climb(posterior, start, np.diag(_sampler.widths(posterior, start)))
         for start in (own, *list(others.values())[:2])
     ]
 
