@@ -65,8 +65,8 @@ class Placed:
         fact = f"No {fish} fish have {columns} {listing(levels)}: {_percent(share)} of the weight"
         if block.term.unseen == "error":
             raise block.call.error(
-                f"{fact} in {name}. A fixed effect cannot be predicted there. Write iid({columns}), "
-                "or merge the level with a sampled one."
+                f"{fact} in {name}. A fixed effect cannot be predicted there. Write "
+                f"iid({columns}), or merge the level with a sampled one."
             )
         note(f"{fact} in {name}. They are predicted, with the added uncertainty.")
 
@@ -111,8 +111,8 @@ def report_thin_data(layout: Layout) -> None:
         )
     if layout.age.sampled.sum() < 3:
         warn(
-            f"Only {layout.age.sampled.sum()} of the units have aged fish, so the variation between "
-            "units rests on the prior. Add samples before relying on the intervals."
+            f"Only {layout.age.sampled.sum()} of the units have aged fish, so the variation "
+            "between units rests on the prior. Add samples before relying on the intervals."
         )
     if stocks is None:
         return

@@ -92,7 +92,9 @@ def sum_rows(unit: Index, x: Array, y: Array, weight: Array, units: int) -> Rows
     first, row = distinct(unit, x)
     sums = np.column_stack([np.bincount(row, weight * y**p, len(first)) for p in range(3)])
     points, point = np.unique(x[first], return_inverse=True)
-    return Rows(np.searchsorted(unit[first], np.arange(units + 1)), point, points, sums.astype(float))
+    return Rows(
+        np.searchsorted(unit[first], np.arange(units + 1)), point, points, sums.astype(float)
+    )
 
 
 def classify(fish: pd.DataFrame, stocks: Stocks | None) -> tuple[Index, Index]:

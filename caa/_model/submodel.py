@@ -115,8 +115,8 @@ class AgeSubmodel(Submodel):
 class GaussianSubmodel(Submodel):
     """A log response that is linear in features: 1, g, and each directed term's shapes.
 
-    The axis of directions is measured from `centre`: the mean log age of the age groups, or the mean
-    log length of the fish. Haul size has no regressor, and so only the first feature.
+    The axis of directions is measured from `centre`: the mean log age of the age groups, or the
+    mean log length of the fish. Haul size has no regressor, and so only the first feature.
     """
 
     def __init__(

@@ -134,7 +134,7 @@ def _peaks(
     others = {point.tobytes(): point for _, point in sorted(scored, key=lambda found: -found[0])}
     own = others.pop(scored[0][1].tobytes())
     return [
-        mixture.climb(posterior, start, np.diag(_sampler.widths(posterior, start)))
+        mixture.climb(posterior, start, np.diag(mixture.widths(posterior, start)))
         for start in (own, *list(others.values())[:2])
     ]
 
