@@ -133,7 +133,9 @@ class Fit:
         draws, cores = whole_number("draws", draws), self._count_cores(cores)
         check_size(self._layout, chains * (before + draws))
         ends, more = run_chains(
-            *(self._layout, stored.schedule, list(stored.ends)),
+            self._layout,
+            stored.schedule,
+            list(stored.ends),
             draws=draws,
             seed=self.seed,
             cores=cores,

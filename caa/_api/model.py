@@ -51,7 +51,9 @@ def prepare(
                     landed = read_landed(specification, dataset, landings)
             if dataset:
                 with faults.catching():
-                    completed = specification.with_haul_size(landed and set(landed.table))
+                    completed = specification.with_haul_size(
+                        set(landed.table.columns) if landed else None
+                    )
                     layout = Layout(completed, dataset)
                     report_thin_data(layout)
         if layout and landed:

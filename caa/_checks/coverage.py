@@ -40,7 +40,9 @@ def coverage(layout: Layout, landings: Landings, columns: Sequence[str]) -> pd.D
     keys = pd.MultiIndex.from_frame(pd.DataFrame(labels or {"cell": ["all"] * len(values)}))
     cell, cells = keys.factorize()
     table = pd.DataFrame(values, columns=list(MEASURES)).groupby(cell).sum()
-    table = table.astype(dict.fromkeys(MEASURES[2:], int)).set_index(cells.set_names(keys.names))
+    table = table.astype(dict.fromkeys(MEASURES[2:], int)).set_index(
+        pd.MultiIndex.from_tuples(list(cells), names=keys.names)
+    )
     return table.iloc[sorted(range(len(cells)), key=lambda i: natural_key(cells[i]))]
 
 
@@ -54,7 +56,7 @@ def describe(cells: pd.DataFrame) -> str:
         return "Every cell with landings has aged fish."
     return (
         f"Aged fish come from {(landed['aged units'] > 0).sum():,} of the {len(landed):,} cells "
-        f"with landings ({' × '.join(cells.index.names)}), which hold {aged:.1%} of the weight. "
+        f"with landings ({' × '.join(map(str, cells.index.names))}), which hold {aged:.1%} of the weight. "
         f"Cells with lengths only hold {max(measured - aged, 0):.1%}, and cells with no samples "
         f"{max(1 - measured, 0):.1%}. The model predicts those from the effects of its terms."
     )

@@ -56,7 +56,7 @@ class Residuals:
 
         units, stocks = len(layout.age.units), len(layout.length)
         times, time = np.unique(layout.age.units["year_fraction"], return_inverse=True)
-        x = exact_age(layout.ages, times[:, None])
+        x = exact_age(layout.ages.astype(float), times[:, None])
         point = np.arange(x.size).reshape(x.shape)[time]
         models = [Sizes(layout, submodel, draws, x.ravel()) for submodel in layout.length]
         # A state is a class and a node of the growth function.
@@ -152,7 +152,7 @@ class Residuals:
         first, _ = distinct(group, self.unit)
         n, units = np.bincount(group, self.count), np.bincount(group[first])
 
-        def sums(x: Array) -> Array:
+        def sums(x: np.ndarray) -> Array:
             return np.array([np.bincount(group, self.count * row) for row in x])
 
         mean = sums(self.fish) / n
@@ -183,22 +183,22 @@ def _choose(options: Index, log_chance: Array, rng: np.random.Generator) -> Inde
 Summary = tuple[Array | float, ...]
 
 
-def _normal(mean: Array, n: Array, limits: Array) -> Summary:
+def _normal(mean: Array, n: np.ndarray, limits: Array) -> Summary:
     p = special.ndtr(-mean * n**0.5).mean(axis=0)
     return mean.mean(axis=0), 0.0, *(special.ndtri(limits) / n**0.5), p
 
 
-def _spread(squares: Array, freedom: Array, limits: Array) -> Summary:
+def _spread(squares: Array, freedom: np.ndarray, limits: Array) -> Summary:
     freedom, squares = np.where(freedom > 0, freedom, np.nan), np.maximum(squares, 0)
     interval = np.sqrt(special.chdtri(freedom, 1 - limits) / freedom)
     p = special.chdtrc(freedom, squares).mean(axis=0)
     return np.sqrt(squares / freedom).mean(axis=0), 1.0, *interval, p
 
 
-def _share(beyond: Array, n: Array, limits: Array) -> Summary:
+def _share(beyond: Array, n: np.ndarray, limits: Array) -> Summary:
     from scipy.stats import binom
 
     chance = float(special.ndtr(-_TAIL))
     # Ties count half, so that p centres on 0.5 in small groups too.
-    p = (binom.sf(beyond, n, chance) + binom.sf(beyond - 1, n, chance)).mean(axis=0) / 2
+    p = np.mean([binom.sf(beyond - tie, n, chance) for tie in (0, 1)], axis=(0, 1))
     return beyond.mean(axis=0) / n, chance, *(binom.ppf(limits, n, chance) / n), p

@@ -97,7 +97,7 @@ def _quantiles(
     table = pd.DataFrame({"x": [np.average(x[m], weights=weight[m]) for m in members]})
     names = ["lower", "middle", "upper"]
     table[names] = np.quantile(replicates, levels, axis=(0, 2)).T
-    table[[f"observed_{name}" for name in names]] = [
-        np.quantile(y[m], levels, weights=weight[m], method="inverted_cdf") for m in members
-    ]
+    table[[f"observed_{name}" for name in names]] = np.array(
+        [np.quantile(y[m], levels, weights=weight[m], method="inverted_cdf") for m in members]
+    )
     return table

@@ -41,7 +41,7 @@ def names_in(by: Any) -> list[str]:
 
 def by_columns(by: By, landings: pd.DataFrame, stocks: bool) -> dict[str, str]:
     """The landings' column for each name in `by`."""
-    known = {column_key(name): name for name in landings if name != "weight"}
+    known = {column_key(name): name for name in map(str, landings) if name != "weight"}
     found = {}
     for name in names_in(by):
         if column_key(str(name)) not in known:
@@ -140,7 +140,7 @@ class Catch:
     def _at_age(self, by: By, plus_group: int | None, total: bool) -> dict[str, Array]:
         check_plus_group(plus_group, self._layout.ages)
         labels, group = self._groups(by)
-        key = tuple(labels)
+        key = tuple(map(str, labels))
         if key not in self._known:
             # The whole catch and the latest breakdown are kept.
             self._known = {k: totals for k, totals in self._known.items() if not k}

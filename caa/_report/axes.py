@@ -106,9 +106,7 @@ def bars(ax: Any, x: Any, height: Any, width: float = 0.8, **style: Any) -> None
     ax.stairs(np.c_[height, np.zeros(len(x))].ravel()[:-1], edges, fill=True, **style)
 
 
-def ranges(
-    ax: Any, place: Any, limits: Sequence[Any], *, across: bool = False, **style: Any
-) -> None:
+def ranges(ax: Any, place: Any, limits: Any, *, across: bool = False, **style: Any) -> None:
     """Points with intervals, from `limits`: the estimate, the lower end and the upper."""
     middle, lower, upper = limits
     (ax.hlines if across else ax.vlines)(place, lower, upper, color=style["color"], linewidth=1.3)

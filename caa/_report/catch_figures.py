@@ -68,7 +68,7 @@ def lengths(view: View, by: By = None) -> Figure:
     labels = [f"{first}" if first == last else f"{first}–{last}" for first, last in spans]
     if oldest < len(view.ages) - 1 or view.plus_group is not None:
         labels[-1] = f"{labels[-1].split('–')[0]}+"
-    key = {"title": "Age", "loc": "upper right", "handlelength": 1, "columnspacing": 1}
+    key: dict = {"title": "Age", "loc": "upper right", "handlelength": 1, "columnspacing": 1}
     figure.legend(axes[0].collections[::-1], labels, ncols=1 + (len(labels) > 11), **key)
     return figure
 

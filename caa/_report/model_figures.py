@@ -31,7 +31,7 @@ def _effects(view: View, block: Block) -> Array:
 def _levels(term: Term) -> tuple[list[str], int]:
     """The levels to show, which are those with the most units, and how many there are."""
     block = term[0][1]
-    labels, units = block.level_labels(), (block.design != 0).sum(axis=0)
+    labels, units = block.level_labels(), block.design.astype(bool).sum(axis=0)
     shown = np.sort(np.argsort(-units, kind="stable")[:MOST_LEVELS])
     return [labels[i] for i in shown], len(labels)
 
@@ -134,7 +134,7 @@ def _stock_legend(view: View, figure: Figure) -> None:
 def variation(view: View) -> Figure:
     layout, draws = view.layout, view.posterior.flat
     groups = [x for x in ([layout.age], layout.length, layout.weight) if x]
-    sources = {
+    sources: dict[Submodel, dict[str, str]] = {
         submodel: {
             **{
                 plan.label: f"{block.name}.sd"

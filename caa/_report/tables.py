@@ -84,7 +84,10 @@ def cells(table: pd.DataFrame) -> Table:
     table = table.sort_values("tonnes", ascending=False, kind="stable")
     return _table(
         [
-            *((str(c), table.index.get_level_values(c), None) for c in table.index.names),
+            *(
+                (str(c), table.index.get_level_values(i), None)
+                for i, c in enumerate(table.index.names)
+            ),
             ("Tonnes", table["tonnes"], ",.1f"),
             ("Share", table["share"], ".1%"),
             *((name.capitalize(), table[name], ",") for name in table.columns[2:]),
