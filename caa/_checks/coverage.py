@@ -54,9 +54,10 @@ def describe(cells: pd.DataFrame) -> str:
         return "Nothing was landed."
     if (landed["aged units"] > 0).all():
         return "Every cell with landings has aged fish."
+    columns = " × ".join(map(str, cells.index.names))
     return (
         f"Aged fish come from {(landed['aged units'] > 0).sum():,} of the {len(landed):,} cells "
-        f"with landings ({' × '.join(map(str, cells.index.names))}), which hold {aged:.1%} of the weight. "
+        f"with landings ({columns}), which hold {aged:.1%} of the weight. "
         f"Cells with lengths only hold {max(measured - aged, 0):.1%}, and cells with no samples "
         f"{max(1 - measured, 0):.1%}. The model predicts those from the effects of its terms."
     )

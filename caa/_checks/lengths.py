@@ -200,5 +200,5 @@ def _share(beyond: Array, n: np.ndarray, limits: Array) -> Summary:
 
     chance = float(special.ndtr(-_TAIL))
     # Ties count half, so that p centres on 0.5 in small groups too.
-    p = np.mean([binom.sf(beyond - tie, n, chance) for tie in (0, 1)], axis=(0, 1))
+    p = np.array([binom.sf(beyond - tie, n, chance) for tie in (0, 1)]).mean(axis=(0, 1))
     return beyond.mean(axis=0) / n, chance, *(binom.ppf(limits, n, chance) / n), p
