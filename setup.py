@@ -27,12 +27,16 @@ setup(
     ext_modules=cythonize(
         [kernels],
         build_dir="build/checked" if checked else "build/fast",
+        # Elsewhere worker processes would run this script again.
+        nthreads=os.cpu_count() if sys.platform == "linux" and sys.version_info < (3, 14) else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": checked,
             "initializedcheck": checked,
             "wraparound": False,
             "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
         },
     ),
     options={"build_ext": {"parallel": os.cpu_count(), "force": checked}},
