@@ -50,7 +50,7 @@ class Proportions:
         self._shift = Shift(
             self.blocks, system.rows[slots], system.columns[slots], slots, self.classes, fold=True
         )
-        self._mean_rate = chain.array("age.mean_rate", np.zeros(counts.shape))
+        self.mean_rate = chain.array("age.mean_rate", np.zeros(counts.shape))
         self._share = chain.array("age.share", np.ones(counts.shape))
         self.scales = self._scale_moves()
 
@@ -172,16 +172,16 @@ class Proportions:
         """Learn how firmly the data hold each effect, forgetting the start."""
         sweep = self.chain.sweep
         share = 1 / (1 + 0.4 * sweep)
-        self._mean_rate += share * (self.rate - self._mean_rate)
+        self.mean_rate += share * (self.rate - self.mean_rate)
         for scale, _ in self.scales:
             scale.observe(share)
         if sweep % 25 != 24 and sweep != self.chain.warmup - 1:
             return
-        self._share[:] = 1 / (1 + self.noise.values["unit.sd"] ** 2 * self._mean_rate)
-        passed = self._share * self._mean_rate
+        self._share[:] = 1 / (1 + self.noise.values["unit.sd"] ** 2 * self.mean_rate)
+        passed = self._share * self.mean_rate
         directions = {term.walker.name: term.directions for term in self.directed}
         for scale, _ in self.scales:
-            information = self._mean_rate
+            information = self.mean_rate
             if isinstance(scale.walker, Effects):
                 information = scale.walker.design.power(2).T @ passed
             if scale.walker.name in directions:

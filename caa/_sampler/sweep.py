@@ -13,6 +13,7 @@ from caa._sampler.haul_size import HaulSize
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
 from caa._sampler.true_ages import TrueAges
+from caa._sampler.unblur import Unblur, is_blurred
 from caa._seeds import stream
 
 # Sweeps for which one imputation stands. A chain that met a new one in every sweep would average
@@ -58,6 +59,8 @@ class Sampler:
             self.steps.remove(fixed[layout.haul])
             self.haul_size = HaulSize(chain, layout, fixed[layout.haul], self.parts)
             self.steps.insert(0, self.haul_size)
+        errors = layout.dataset.age_error
+        self.unblur = Unblur(chain, self.proportions, errors) if is_blurred(layout) else None
         if key:
             self._imputation = chain.array("key.seed", [0.0])
         self._blank = chain.snapshot()
@@ -98,15 +101,21 @@ class Sampler:
             for regression in self.sizes:
                 regression.forget()
 
+    def _predict_sizes(self) -> Array:
+        """Write the mean log sizes for the true ages to see; return each stock's spread."""
+        # Until the size submodels have had a step, they say nothing.
+        sds = np.full(len(self.true_ages.means), 1e6)
+        for s, regression in enumerate(self.sizes):
+            regression.write_means(self.true_ages.means[s].reshape(-1))
+            if self.chain.sweep:
+                sds[s] = regression.noise.values["fish.sd"]
+        return sds
+
     def draw_true_ages(self) -> None:
         ages, sweep = self.true_ages, self.chain.sweep
         if len(ages.latent):
-            # Until the size submodels have had a step, they say nothing.
-            sds = np.full(len(ages.means), 1e6)
-            for s, regression in enumerate(self.sizes):
-                regression.write_means(ages.means[s].reshape(-1))
-                if sweep:
-                    sds[s] = regression.noise.values["fish.sd"]
+            sds = self._predict_sizes()
+            for regression in self.sizes:
                 regression.forget()
             ages.draw(self.proportions.logits, sds, aged_only=sweep < self._aged_sweeps)
         ages.draw_certainty()
@@ -121,6 +130,8 @@ class Sampler:
             self.proportions.catch_up()
         for step in self.steps:
             step.step()
+        if self.unblur and self.chain.sweep >= self._aged_sweeps:
+            self.unblur.step(self.true_ages, self._predict_sizes())
         self.chain.sweep += 1
 
     def record(self) -> dict[str, Any]:

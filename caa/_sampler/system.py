@@ -123,6 +123,13 @@ class System:
         """A draw of b after `condition`, from standard normal z."""
         return self._cholesky.sample(self._products * (1 / self._variance), z)
 
+    def prior_matrix(self) -> sparse.csr_array:
+        self.update_prior()
+        rows, columns, values = (x[self.prior_slots] for x in (self.rows, self.columns, self.prior))
+        half = np.where(rows == columns, values / 2, values)
+        where = np.r_[rows, columns], np.r_[columns, rows]
+        return sparse.csr_array((np.r_[half, half], where), (self.size, self.size))
+
     @cached_property
     def _prior_cholesky(self) -> Cholesky:
         return analyse(self.rows[self.prior_slots], self.columns[self.prior_slots], self.size)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from caa._kernels.unread import Groups
 from caa._model import observations
@@ -98,12 +99,34 @@ class TrueAges:
         for array, known in zip((self.counts, self.sums, self.tally), self._known, strict=True):
             array[:] = known
         if len(self.certain):
-            chances = np.log([self.certain, 1 - self.certain, np.ones(len(self.certain))])
-            by_class = np.repeat(chances[groups.certainty], len(self.layout.ages), axis=1)
-            self._readings = np.repeat(self._likelihood + by_class, self._nodes, axis=1)
+            self._readings = np.repeat(self._log_readings(), self._nodes, axis=1)
         outputs = self.counts, self.sums, self.tally
         self._draw(logits, self.means, sds, self._readings, *outputs, self.chain.rng)
         self._pad()
+
+    def _log_readings(self) -> Array:
+        """The log chance of each reading, its otolith's certainty included, by true class."""
+        if not len(self.certain):
+            return self._likelihood
+        chances = np.log([self.certain, 1 - self.certain, np.ones(len(self.certain))])
+        by_class = np.repeat(chances[self.groups.certainty], len(self.layout.ages), axis=1)
+        return self._likelihood + by_class
+
+    def likelihood(self, sds: Array) -> tuple[sparse.csr_array, Array]:
+        """Each group's relative likelihood over (unit, class) given `means`, and its fish."""
+        groups, (units, classes) = self.groups, self.counts.shape
+        group, kind = np.nonzero((self._likelihood > _NEVER)[groups.reading])
+        unit, (stock, age) = groups.unit[group], np.divmod(kind, len(self.layout.ages))
+        means = self.means.reshape(len(sds), units, -1, self._nodes)[stock, unit, age]
+        sd = sds[stock, None]
+        density = np.nan_to_num(-0.5 * ((groups.size[group, None] - means) / sd) ** 2 - np.log(sd))
+        logs = np.logaddexp.reduce(density + self._log_nodes, axis=1)
+        logs += self._log_readings()[groups.reading[group], kind]
+        start = np.searchsorted(group, np.arange(len(groups.unit) + 1))
+        values = np.exp(np.maximum(logs - np.maximum.reduceat(logs, start[:-1])[group], -300))
+        shape = len(groups.unit), units * classes
+        matrix = sparse.csr_array((values, unit * classes + kind, start), shape)
+        return matrix, groups.count * groups.weight
 
     def draw_certainty(self) -> None:
         if len(self.certain):

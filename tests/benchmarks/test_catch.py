@@ -101,8 +101,10 @@ def fishery(units, measured=50, aged=20):
     rng = np.random.default_rng(1)
 
     def cells(count):
-        sizes = {"quarter": 4, "gear": 5, "area": units // 10}
-        return pd.DataFrame({name: 1 + rng.integers(n, size=count) for name, n in sizes.items()})
+        sizes = {"quarter": 4, "gear": 5, "area": 30}
+        table = pd.DataFrame({name: 1 + rng.integers(n, size=count) for name, n in sizes.items()})
+        # With its own day of the year, nearly every landing is a cell of its own.
+        return table.assign(year_fraction=(table["quarter"] - rng.integers(1, 91, count) / 91) / 4)
 
     table = cells(units).assign(boat=rng.integers(units // 2, size=units))
     model = caa.Model(*FORMULAS, ages=(1, 12))

@@ -56,5 +56,4 @@ def test_a_random_walk_over_quarters_converges_on_the_herring():
     parameters = fit.summary()["rhat"].max()
     print(f"R-hat: catch {catch:.4f}, parameters {parameters:.4f}")
     assert catch <= 1.01
-    if parameters > 1.01:
-        pytest.xfail(f"standard deviations mix more slowly than the catch: R-hat {parameters:.3f}")
+    assert parameters <= 1.01
