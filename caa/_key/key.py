@@ -13,7 +13,7 @@ from scipy import sparse
 
 from caa._key.multinomial import Array, Counts, Effect, Multinomial, Spread, softmax
 from caa._model.layout import Layout
-from caa._model.observations import Groups, distinct
+from caa._model.observations import Groups, Index, distinct
 
 # The global effects are factored as one dense matrix. Terms that would take it past this many rows,
 # such as boats, are left to the units' own effects.
@@ -128,10 +128,10 @@ class Key:
         where = stock[typed], groups.certainty[groups.reading[typed]]
         np.add.at(self._types, where, groups.count[typed])
 
-    def _logits(self, coefficients: Array, unit: Array, length: Array) -> Array:
+    def _logits(self, coefficients: Array, unit: Index, length: Array) -> Array:
         return coefficients[unit, 0] + length[:, None] * coefficients[unit, 1] + self._offset
 
-    def _calibrate(self, unit: Array, length: Array, fish: Array) -> None:
+    def _calibrate(self, unit: Index, length: Array, fish: Array) -> None:
         """Make the key's draws give the aged fish the totals that its mode does.
 
         A normal distribution around the mode has too long a tail toward more of a rare age.

@@ -58,7 +58,9 @@ class Placed:
         rows = (abs(design) @ unsampled > 0) & (weight > 0)
         if not rows.any():
             return
-        labels = block.level_labels() + block.level_labels([self.wider.levels[i] for i in self.new])
+        labels = block.level_labels() + block.level_labels(
+            [self.wider.levels[i] for i in self.new.tolist()]
+        )
         levels = np.array(labels)[unsampled & (abs(design).T @ rows > 0)]
         fish = "weighed" if submodel.plan.response == "weight" else "aged"
         columns, share = ":".join(block.term.columns), weight[rows].sum() / weight.sum()

@@ -60,7 +60,10 @@ def read_dataset(specification: Specification, samples: Any, weights: Any = None
     weight = plans["weight"]
     haul = [plans["haulsize"]] if "haulsize" in plans else []
     sampled = [plan for plan in plans.values() if plan is not weight or weights is None]
-    shared = {"type_column": stocks.column if stocks else None, "ages": specification.ages}
+    shared: dict[str, Any] = {
+        "type_column": stocks.column if stocks else None,
+        "ages": specification.ages,
+    }
     units: list[pd.DataFrame] = []
     with Faults() as faults:
         with faults.catching():
@@ -70,7 +73,7 @@ def read_dataset(specification: Specification, samples: Any, weights: Any = None
                 **columns_of(sampled),
                 known=_labels(specification, units),
                 needs=("age", "length") if "length" in plans else ("age",),
-                **shared,  # type: ignore[arg-type]
+                **shared,
             )
             units.append(fish.units)
             shared["ages"] = ages = _age_range(fish, specification.ages)
@@ -86,7 +89,7 @@ def read_dataset(specification: Specification, samples: Any, weights: Any = None
                     known=_labels(specification, units),
                     needs=(weight.growth.regressor, "weight"),
                     name="weights",
-                    **shared,  # type: ignore[arg-type]
+                    **shared,
                 )
                 units.append(weighed.units)
         neighbours = None
@@ -97,7 +100,7 @@ def read_dataset(specification: Specification, samples: Any, weights: Any = None
                 )
         if shared["ages"]:
             with faults.catching():
-                age_error = age_errors(specification, shared["ages"])  # type: ignore[arg-type]
+                age_error = age_errors(specification, shared["ages"])
     return Dataset(fish, weighed, np.arange(ages[0], ages[1] + 1), neighbours, age_error)
 
 

@@ -26,7 +26,7 @@ class Layout:
         self.specification, self.dataset, self.ages = specification, dataset, dataset.ages
         plans, samples, stocks = specification.plans, dataset.samples, specification.stocks
         self.stocks = [stock.name for stock in stocks.members] if stocks else []
-        self.rows: dict[Submodel, Rows] = {}
+        self.rows: dict[GaussianSubmodel, Rows] = {}
 
         aged = _having(samples, samples.fish["age"].notna().to_numpy())
         count = len(dataset.age_error)

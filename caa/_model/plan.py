@@ -120,7 +120,7 @@ def _check_sd(call: Call, sd: Any) -> None:
         raise call.error('sd must be positive. Give a number or a prior like ("exponential", 1).')
 
 
-def columns_of(plans: Iterable[Plan]) -> dict[str, list[str]]:
+def columns_of(plans: Iterable[Plan]) -> dict[str, Any]:
     """The columns that formulas name, as the keywords of `read_samples`."""
     terms = [term for plan in plans for term in plan.terms]
 

@@ -34,7 +34,9 @@ def variables(layout: Layout) -> dict[str, Variable]:
     for submodel in layout.submodels:
         for block in submodel.blocks:
             levels = block.level_labels()
-            axes = {f"{block.name}.level": levels} if block in submodel.terms else {}
+            axes: dict[str, Any] = (
+                {f"{block.name}.level": levels} if block in submodel.terms else {}
+            )
             shape: tuple[int, ...] = (len(levels),)
             if block in submodel.directed:
                 shape += (submodel.directed[block],)

@@ -132,7 +132,7 @@ class Precision:
 
     def __call__(self, values: Mapping[str, float]) -> Array:
         found = self._entries(values)[self._sources]
-        return np.bincount(self._targets, self._weights * found, len(self.rows))
+        return np.bincount(self._targets, self._weights * found, len(self.rows)).astype(float)
 
     def factor(self, values: Mapping[str, float]) -> tuple[Array, float, Cholesky]:
         """The entries at sd = 1, their log determinant, and a factor valid until the next call."""

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 
 
-def exact_age(age: Array, time: Array) -> Array:
+def exact_age(age: Array | NDArray[np.int64], time: Array) -> Array:
     """Age with the time of year. Nothing is caught in its first days, where curves are infinite."""
     return np.maximum(age + time, 0.01)
 

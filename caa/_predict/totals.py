@@ -57,7 +57,7 @@ class Prediction:
             batch = slice(first, first + size)
             draws = {name: x[batch] for name, x in flat.items()}
             hauls = list(self.model.fish(draws, stream(self.posterior.seed, 1, first)))
-            mean_weight = sum(np.einsum("dckq,dckq->dc", f.share, f.weight) for f in hauls)
+            mean_weight = np.sum([np.einsum("dckq,dckq->dc", f.share, f.weight) for f in hauls], 0)
             for work in works:
                 work(batch, hauls, 1 / mean_weight)
 
@@ -98,7 +98,7 @@ class Prediction:
         _limits.require(
             24 * np.prod(shape, dtype=float), _limits.DRAW_BYTES, "Bytes of draws", _REMEDY
         )
-        totals = Totals(*np.zeros((3, *shape)), scale.astype(float))
+        totals = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape), scale.astype(float))
 
         def work(batch: slice, hauls: list[Fish], per_kg: Array) -> None:
             for fish in hauls:

@@ -98,7 +98,7 @@ class GrowthWalker(Walker):
         halfway = self.chain.sweep == self.chain.warmup // 2 >= _LEAST_WARMUP // 2
         if halfway and size > 1 and self.acceptance < _POOR:
             old = self.point.copy(), self.values, self.log_prior
-            self.ridge.fit(lambda point: self._at(point, target), old[0], root)
+            self.ridge.fit(lambda point: self._at(point, target), old[0], root.astype(float))
             self.point[:], self.values, self.log_prior = old
         if self.chain.adapting:
             share, away = 1 / (20 + 0.4 * self.chain.sweep), self.point - self.centre

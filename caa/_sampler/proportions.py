@@ -81,8 +81,10 @@ class Proportions:
             walker.refresh()
 
     def set_haul_size(self, residuals: Array) -> None:
-        for part in (self.system, self._shift, *self.directed):
-            part.set_haul_size(residuals)
+        self.system.set_haul_size(residuals)
+        self._shift.set_haul_size(residuals)
+        for term in self.directed:
+            term.set_haul_size(residuals)
         self._gram = self.system.design.gram(np.ones((self.system.units, 1, 1)))
 
     def step(self) -> None:
@@ -147,8 +149,8 @@ class Proportions:
         self.logits += mean
         self.logits += sd * z[system.size :]
         absorb_gamma(self.logits, mean, self.rate, self.counts, rng)
-        flat = (x.reshape(-1) for x in (self.logits, self.rate, self.counts, mean))
-        update_scalars(*flat, sd**-2, rng)
+        logits, rate, counts = self.logits.ravel(), self.rate.ravel(), self.counts.ravel()
+        update_scalars(logits, rate, counts, mean.ravel(), sd**-2, rng)
         np.subtract(self.logits, mean, out=self.residual)
 
     def shift(self) -> None:

@@ -84,8 +84,9 @@ class Regression:
         return features, np.zeros(len(g))
 
     def _compute_moments(self, curve: tuple[float, ...]) -> Array:
-        rows = self.rows
-        return moments.unit_moments(rows.start, rows.point, rows.sums, *self._features(curve))
+        rows, features = self.rows, self._features(curve)
+        assert features
+        return moments.unit_moments(rows.start, rows.point, rows.sums, *features)
 
     def _compute_equations(self, curve: tuple[float, ...], ratio: float) -> tuple[Any, ...]:
         weights, products, *totals = moments.integrate_units(self._moments(curve), self.used, ratio)
@@ -134,8 +135,9 @@ class Regression:
         """The mean response of each row."""
         coefficients = self.coefficients()
         coefficients[:, 0] += self.unit_effects
-        rows = self.rows
-        moments.fitted(rows.start, rows.point, coefficients, *self._features(self._curve), out)
+        rows, features = self.rows, self._features(self._curve)
+        assert features
+        moments.fitted(rows.start, rows.point, coefficients, *features, out)
 
     def haul_size_evidence(self, residuals: Array) -> tuple[Array, Array]:
         """What the units' intercepts say of their haul-size residuals: precision, and its pull."""

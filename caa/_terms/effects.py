@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from copy import copy
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from caa._messages import InputError, listing
 from caa._tables.order import natural_key
 from caa._terms.registry import register
 from caa._terms.term import Array, Term
-from caa.priors import Uniform
+from caa.priors import Prior, Uniform
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,7 +110,7 @@ class _Spatial(Term):
 class Car(_Spatial):
     """A spatial effect with precision φ(D − W) + (1 − φ)I, for adjacency W with row sums D."""
 
-    parameters: ClassVar = {"phi": Uniform(0, 1)}
+    parameters: Mapping[str, Prior | float] = {"phi": Uniform(0, 1)}
 
     def setup(self, table: pd.DataFrame) -> None:
         super().setup(table)

@@ -155,7 +155,8 @@ class _Parser:
     def call(self) -> Call:
         start = self.token.start
         names = self.columns("a term, such as gear or iid(gear)")
-        name, arguments, keywords = "fixed", names, {}
+        keywords: dict[str, Any] = {}
+        name, arguments = "fixed", names
         if len(names) == 1 and self.accept("("):
             name, (arguments, keywords) = names[0], self.arguments()
         last = self.tokens[self.position - 1]

@@ -10,7 +10,7 @@ from caa import priors
 from caa._messages import InputError, suggest
 from caa.priors import Prior
 
-_FAMILIES = {
+_FAMILIES: dict[str, Any] = {
     "beta": priors.Beta,
     "exponential": priors.Exponential,
     "flat": priors.Flat,

@@ -54,7 +54,7 @@ class Fishery:
         table = self.landings.table
         share: Array = np.bincount(index, table["weight"]).astype(float)
         if spread == "even":
-            share = 1.0 * (share > 0)
+            share = (share > 0).astype(float)
         elif spread != "landings":
             if spread not in table:
                 raise InputError(f"spread is {spread!r}. {suggest(spread, [*SPREADS, *table])}")
