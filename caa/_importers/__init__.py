@@ -7,7 +7,7 @@ from pathlib import Path
 from caa._files import writing
 from caa._importers.analysis import Analysis
 from caa._importers.auxiliary import add_age_error, add_classification, add_neighbours
-from caa._importers.reca import from_reca
+from caa._importers.reca import PARTS, from_reca
 from caa._importers.sources import Found, find_all
 from caa._importers.stox import from_stox
 from caa._importers.writer import FILES, write_analysis
@@ -31,6 +31,7 @@ def import_files(
     with recording() as notes:
         found = find_all(paths)
         analysis = _convert(found)
+        analysis.blank_unmeasured()
         for kind, add in _AUXILIARY.items():
             if kind in found:
                 add(analysis, found[kind].value, found[kind].place)
@@ -41,7 +42,7 @@ def import_files(
 
 def _convert(found: dict[str, Found]) -> Analysis:
     data = {kind: item for kind, item in found.items() if kind not in _AUXILIARY}
-    if "AgeLength" not in data:
+    if not data.keys() & PARTS:
         return from_stox(data)
     unused = [item.place for kind, item in data.items() if kind in ("Individual", "Landing")]
     if unused:

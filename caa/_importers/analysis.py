@@ -43,6 +43,13 @@ class Analysis:
         table = self.samples if self.weights is None else self.weights
         return table[table["weight"].notna() & table["length"].notna()]
 
+    def blank_unmeasured(self) -> None:
+        """Databases often hold 0 for a length or weight that was not taken."""
+        for column in self.samples.columns.intersection(["length", "weight"]):
+            if (rows := self.samples[column] <= 0).any():
+                self.samples.loc[rows, column] = np.nan
+                warn(f"Fish with a {column} of 0 or less: {rows.sum():,}. It is left empty.")
+
     def age_range(self) -> tuple[int, int]:
         read = self.samples["age"].dropna()
         if read.empty:

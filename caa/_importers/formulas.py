@@ -65,7 +65,8 @@ def _supported(
 def _against_fixed(column: str, units: pd.DataFrame, landings: pd.DataFrame, what: str) -> str:
     if column not in landings:
         return "the landings do not name it"
-    unsampled = sorted(set(landings[column]) - set(units[column]), key=natural_key)
+    landed = landings[column][landings["weight"] > 0]
+    unsampled = sorted(set(landed) - set(units[column]), key=natural_key)
     if not unsampled:
         return ""
     share = landings["weight"][landings[column].isin(unsampled)].sum() / landings["weight"].sum()

@@ -14,6 +14,7 @@ from caa._importers.columns import labels, numbers, optional, our_name, require
 from caa._importers.sources import Found
 from caa._messages import InputError, listing, note, warn
 
+PARTS = ("AgeLength", "WeightLength", "Landings")
 _FLAGS = ["random", "CAR", "continuous", "nlev", "interaction", "in.slopeModel"]
 _QUARTER = re.compile(r"(?:(\d{4})\.)?Q([1-4])")
 
@@ -37,13 +38,20 @@ class _Part:
 
 
 def from_reca(found: Mapping[str, Found]) -> Analysis:
-    require(found, ["WeightLength", "Landings"], found["AgeLength"].place.rpartition("$")[0])
+    if missing := [kind for kind in PARTS if kind not in found]:
+        raise InputError(
+            f"Reca's input lacks {listing(missing)}. Save all its lists, and name every file."
+        )
     maps = _flatten(found["CovariateMaps"].value) if "CovariateMaps" in found else {}
     aged, weighed = (_read_part(kind, found[kind], maps) for kind in ("AgeLength", "WeightLength"))
-    weighed.levels = aged.levels | weighed.levels
+    # The landings' codes serve both parts, so names that only one part has must serve both too.
+    aged.levels, weighed.levels = weighed.levels | aged.levels, aged.levels | weighed.levels
     names: dict[str, str] = {}
     for covariate in dict.fromkeys([*aged.info.index, *weighed.info.index]):
         names[covariate] = our_name(covariate, names.values())
+    factors = [c for part in (aged, weighed) for c in part.info.index[part.info["continuous"] == 0]]
+    if nameless := [c for c in dict.fromkeys(factors) if c not in aged.levels]:
+        note(f"The file has no names that fit the levels of {listing(nameless)}: codes are kept.")
 
     samples = _samples(aged, names)
     weights = _fish(weighed, names, "W")
@@ -105,7 +113,7 @@ def _read_part(kind: str, found: Found, maps: dict[str, Any]) -> _Part:
     ).drop(index="constant", errors="ignore")
     require(units, info.index, f"{place}$CovariateMatrix")
 
-    links = (members.get("resources") or {}).get("covariateLink") or {}
+    links = dict(members.get("resources", {})).get("covariateLink", {})
     levels = {}
     for covariate in info.index[info["continuous"] == 0]:
         paths = (f"inLandings_{covariate}", f"randomEffects_{kind}_{covariate}")
@@ -119,8 +127,6 @@ def _read_part(kind: str, found: Found, maps: dict[str, Any]) -> _Part:
         # A list of another length is from before levels were merged or left out.
         if len(set(texts)) == len(texts) == highest:
             levels[covariate] = dict(zip(codes, texts, strict=True))
-        else:
-            note(f"The file has no names that fit the levels of {covariate}: its codes are kept.")
     return _Part(place, members, fish, units, info, levels)
 
 
@@ -241,9 +247,9 @@ def _neighbours(part: _Part) -> pd.DataFrame | None:
     return pd.DataFrame(pairs, columns=["area", "neighbour"])
 
 
-def _settings(given: dict[str, Any]) -> dict[str, str]:
+def _settings(given: Any) -> dict[str, str]:
     """Each of GlobalParameters as text. StoX keeps them as a table of one row."""
-    values = {name: labels(value) for name, value in given.get("GlobalParameters", given).items()}
+    values = {name: labels(value) for name, value in given.items()}
     return {name: value[0] for name, value in values.items() if len(value) and value[0]}
 
 
@@ -326,7 +332,7 @@ def _add_stocks(
             given[name] = maps[f"StockSplitting_{name}"]
     if not _is_on(settings, "CCerror"):
         given = {name: value for name, value in given.items() if name.startswith("StockName")}
-    elif errors := part.members.get("CCerrorList"):
+    elif len(errors := part.members.get("CCerrorList", ())):
         right = {"ptype1.CC": 1, "ptype2.CC": 2, "ptype4.S": 4, "ptype5.S": 5}
         require(errors, right, f"{part.place}$CCerrorList")
         given |= {f"ProbabilityType{kind}As{kind}": errors[name] for name, kind in right.items()}

@@ -30,7 +30,7 @@ def is_r_data(data: bytes) -> bool:
 
 def read_r(data: bytes, name: str) -> Any:
     """The file's object: named lists are dicts, and tables and named matrices are DataFrames."""
-    import rdata
+    from caa._importers.rtext import parse
 
     try:
         data = _unpack(data, name)
@@ -38,8 +38,8 @@ def read_r(data: bytes, name: str) -> Any:
             # rdata warns of each class, such as data.table, that it reads as its parent class.
             warnings.simplefilter("ignore")
             if data.startswith(_WORKSPACE):
-                return _objects(rdata.parser.parse_data(data, extension=".rda"))
-            parsed = rdata.parser.parse_data(data, extension=".rds")
+                return _objects(parse(data.partition(b"\n")[2]))
+            parsed = parse(data)
             return _convert(parsed.object, parsed)
     except InputError:
         raise
@@ -52,10 +52,13 @@ def read_r(data: bytes, name: str) -> Any:
 
 
 def _convert(item: Any, parsed: Any) -> Any:
-    from rdata.conversion import DEFAULT_CLASS_MAP, convert
+    from rdata.conversion import DEFAULT_CLASS_MAP
+
+    from caa._importers.rtext import Converter
 
     classes = {**DEFAULT_CLASS_MAP, "POSIXct": _times("s"), "Date": _times("D")}
-    return _plain(convert(item, classes, default_encoding=parsed.extra.encoding or "utf-8"))
+    converter = Converter(classes, default_encoding=parsed.extra.encoding or "utf-8")
+    return _plain(converter.convert(item))
 
 
 def _objects(parsed: Any) -> dict[str, Any]:
@@ -98,7 +101,8 @@ def _times(unit: Any) -> Callable[[Any, Mapping[str, Any]], Any]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        # To R, a member that is NULL is absent.
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, pd.DataFrame):

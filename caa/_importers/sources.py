@@ -11,7 +11,12 @@ from caa._importers.rfiles import is_r_data, read_r
 from caa._messages import InputError, listing, note
 from caa._tables import read_bytes, read_rows, read_table
 
-_RECA = ("AgeLength", "WeightLength", "Landings", "GlobalParameters", "CovariateMaps")
+# Reca's lists, by a member that only they have. WeightLength is an AgeLength that has weights.
+_LISTS = {
+    "DataMatrix": "AgeLength",
+    "LiveWeightKG": "Landings",
+    **dict.fromkeys(("nSamples", "minage", "maxage", "lgamodel", "age.error"), "GlobalParameters"),
+}
 # A table is of the first kind whose column it has: StoX's tables repeat the keys of those above.
 _TABLES = {
     "IndividualTotalLength": "Individual",
@@ -69,18 +74,27 @@ def find_all(paths: Sequence[Path]) -> dict[str, Found]:
 def _search(value: Any, place: str) -> Iterator[tuple[str, Found]]:
     """Each part of an object with its kind, "" for a part that holds nothing known."""
     if isinstance(value, pd.DataFrame):
-        kind = next((kind for column, kind in _TABLES.items() if column in value), "")
-        yield kind, Found(place, value.reset_index(drop=True))
+        value = value.reset_index(drop=True)
+    if kind := _kind(value, place):
+        yield kind, Found(place, value)
         return
     inside: list[tuple[str, Found]] = []
     members = enumerate(value, 1) if isinstance(value, list) else ()
     for name, member in value.items() if isinstance(value, dict) else members:
-        # Beside a fit, StoX keeps lists of unit names under Reca's names too.
-        if name in _RECA and isinstance(member, dict) and not place.endswith("$randomEffects"):
-            inside.append((name, Found(f"{place}${name}", member)))
-        else:
-            inside.extend(_search(member, f"{place}${name}"))
+        inside.extend(_search(member, f"{place}${name}"))
     yield from inside if any(kind for kind, _ in inside) else [("", Found(place, value))]
+
+
+def _kind(value: Any, place: str) -> str:
+    if not isinstance(value, dict | pd.DataFrame):
+        return ""
+    if place.endswith("$CovariateMaps"):
+        return "CovariateMaps"
+    marks = _LISTS if isinstance(value, dict) else _TABLES | _LISTS
+    kind = next((kind for member, kind in marks.items() if member in value), "")
+    fish = value.get("DataMatrix")
+    weighed = isinstance(fish, dict | pd.DataFrame) and "weightKG" in fish and "age" not in fish
+    return "WeightLength" if weighed else kind
 
 
 def _read_text(path: Path) -> pd.DataFrame | None:

@@ -15,7 +15,6 @@ from caa._messages import InputError, note, warn
 _TABLES = ("samples", "weights", "landings", "neighbours", "age_error")
 FILES = ("analysis.toml", *(f"{name}.csv" for name in _TABLES))
 _LAST = ("year_fraction", "catch_count", "raising_factor", "age", "length", "weight")
-_MANY_UNREAD = 0.05
 _TYPES = (("1", "2"), ("5", "4"))
 
 
@@ -33,8 +32,6 @@ def write_analysis(analysis: Analysis, folder: Path, sources: list[str], notes: 
             lines.append("# " * off + f'{name} = "{name}.csv"')
     lines += ["", "[model]", f"ages = {_toml(_ages(analysis))}", "formulas = ["]
     lines += [*(f"    {_toml(formula)}," for formula in formulas(analysis)), "]"]
-    if analysis.samples["age"].isna().mean() > _MANY_UNREAD:
-        lines.append('length_only = "full"  # unread fish inform growth too, as in Reca')
     lines += [*_stocks(analysis), "", "[sampler]", f"seed = {analysis.seed}"]
     if analysis.year:
         lines += ["", "[output]", f"year = {analysis.year}"]

@@ -58,7 +58,29 @@ def test_a_fixed_level_without_aged_fish_makes_the_term_random(convert, reca):
     assert result.formulas[0] == "age ~ iid(quarter) + iid(gear) + iid(area)"
     assert result.formulas[2] == "weight ~ log(length) + quarter + iid(gear) + iid(area)"
     assert "no fish was aged in 'Other' (10.0% of the landed weight)" in result.notes
-    assert result.model["length_only"] == "full"
+
+
+def test_a_fixed_level_of_which_nothing_was_landed_needs_no_fish(convert, reca):
+    flag(reca, "gearfactor", "random", 0.0)
+    reca["Landings"]["LiveWeightKG"][2] = 0
+    assert convert(reca).formulas[0] == "age ~ quarter + gear + iid(area)"
+
+
+@pytest.mark.parametrize("part", ["AgeLength", "WeightLength"])
+def test_names_that_one_part_has_serve_both(convert, reca, part):
+    expected = convert(reca)
+    del reca[part]["resources"]
+    result = convert(reca)
+    for table in ("samples", "weights", "landings"):
+        pd.testing.assert_frame_equal(getattr(result, table), getattr(expected, table))
+    assert "codes are kept" not in result.notes
+
+
+def test_members_that_are_null_count_as_absent(convert, reca):
+    expected = convert(reca)
+    reca["AgeLength"] |= {"StockSplittingParameters": None, "AgeErrorMatrix": None}
+    reca["Landings"]["WeightLengthCov"] = None
+    assert convert(reca).toml == expected.toml
 
 
 def test_an_aliased_fixed_term_is_made_random(convert, reca):

@@ -7,6 +7,8 @@ import rdata
 
 from caa import InputError, _limits
 from caa._cli import main
+from caa._importers import rtext
+from caa._importers.rfiles import read_r
 
 STOX = ["StoxBioticData.rds", "StoxLandingData.rds"]
 
@@ -60,14 +62,39 @@ def test_the_command_reads_any_r_file_whatever_its_name(tmp_path, capsys, reca, 
     assert "'my data$notes'" in (tmp_path / "analysis.toml").read_text(encoding="utf-8")
 
 
+def test_recas_lists_are_known_by_their_members_and_may_have_a_file_each(convert, reca, tmp_path):
+    expected, paths = convert(reca), [tmp_path / f"{i}.rds" for i in range(len(reca))]
+    for path, part in zip(paths, reca.values(), strict=True):
+        rdata.write_rds(path, part)
+    assert convert(*paths).toml == expected.toml
+    assert convert(dict(zip("abcd", reca.values(), strict=True))).toml == expected.toml
+    with pytest.raises(InputError, match="lacks 'AgeLength'"):
+        convert(*paths[1:])
+
+
+@pytest.mark.parametrize("file_format", ["xdr", "ascii"])
+def test_repeated_texts_are_read_as_written(tmp_path, file_format):
+    texts = ["Trål", None, "", "NA", "Trål", "x", None, "", "NA"]
+    given = {"x": np.array(texts, object), "Trål": np.array([9, 9])}
+    rdata.write_rda(tmp_path / "a", given, file_format=file_format)
+    found = read_r((tmp_path / "a").read_bytes(), "a")
+    assert {name: x.tolist() for name, x in found.items()} == {"x": texts, "Trål": [9, 9]}
+
+
+def test_each_distinct_text_is_parsed_once(tmp_path):
+    rdata.write_rds(tmp_path / "a", np.array(["a", "b"] * 50), compression=None)
+    cells = rtext.parse((tmp_path / "a").read_bytes()).object.value
+    assert (len(cells), len(set(map(id, cells)))) == (100, 2)
+
+
 def test_an_object_that_cannot_be_converted_spoils_no_other(convert, reca, monkeypatch):
-    original = rdata.conversion.convert
+    original = rtext.Converter.convert
 
-    def failing(item, *arguments, **options):
+    def failing(self, item):
         assert item.info.type.name != "CPLX"
-        return original(item, *arguments, **options)
+        return original(self, item)
 
-    monkeypatch.setattr(rdata.conversion, "convert", failing)
+    monkeypatch.setattr(rtext.Converter, "convert", failing)
     result = convert({"helper": 1j} | reca)
     assert len(result.samples) == 24 and "'source0$helper'" in result.notes
 

@@ -55,6 +55,13 @@ def test_gaps_are_filled_or_reported(convert, stox):
         assert said in result.notes
 
 
+def test_a_size_of_zero_was_not_measured(convert, stox):
+    stox["biotic"]["Individual"].loc[0, ["IndividualTotalLength", "IndividualRoundWeight"]] = 0.0
+    result = convert(stox)
+    assert result.samples.loc[0, ["length", "weight"]].isna().all()
+    assert "a weight of 0 or less: 1" in result.notes
+
+
 def test_text_tables_give_the_same_as_r_files(convert, stox):
     expected = convert(stox)
     tables = (stox["biotic"] | stox["landed"]).values()
