@@ -76,8 +76,9 @@ def describe_samples(layout: Layout) -> list[str]:
         rows = table.fish.dropna(subset=column)
         if len(rows):
             unit = {"age": "years", "length": "cm", "weight": "kg"}[column]
+            low, high = (f"{float(f'{x:.4g}'):g}" for x in rows[column].agg(["min", "max"]))
             lines.append(
                 f"{rows['count'].sum():,} fish {name} in {rows['unit'].nunique():,} units, "
-                f"from {rows[column].min():.4g} to {rows[column].max():.4g} {unit}"
+                f"from {low} to {high} {unit}"
             )
     return [f"{fish['count'].sum():,} fish in {len(dataset.samples.units):,} units", *lines]

@@ -2,7 +2,7 @@
 
 from caa._data.age_error import read_age_error
 from caa._data.landings import Landings, read_landings
-from caa._data.lengths import length_classes, length_step
+from caa._data.lengths import length_classes
 from caa._data.neighbours import read_neighbours
 from caa._data.reading import Reading
 from caa._data.samples import Samples, read_samples
@@ -12,7 +12,6 @@ __all__ = [
     "Reading",
     "Samples",
     "length_classes",
-    "length_step",
     "read_age_error",
     "read_landings",
     "read_neighbours",

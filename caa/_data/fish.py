@@ -17,6 +17,7 @@ def read_measure(table: Table, column: str, reading: Reading) -> np.ndarray:
     values = table.numbers(column)
     remedy = f"Enter a positive {column}, or leave the cell empty if unmeasured."
     table.reject(values <= 0, column, remedy)
+    reading.warn_of_header(column, table.header(column), table.where(column))
     return reading.convert(column, values)
 
 

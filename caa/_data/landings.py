@@ -22,6 +22,7 @@ from caa._tables.reader import Source, read_table
 from caa._tables.table import Table
 
 _TOTAL = re.compile(r"\b(sub)?total[st]?\b", re.IGNORECASE)
+_FISH = ("unit", "age", "length")
 _NUMBERS = ("year_fraction", "weight")
 
 
@@ -58,7 +59,8 @@ def read_landings(
     columns = dict(reading.columns)
     if "landed_weight" in columns:
         columns["weight"] = columns.pop("landed_weight")
-    table = read_table(source, name="landings", expected=["weight", *covariates], columns=columns)
+    expected = ["weight", *covariates]
+    table = read_table(source, name="landings", expected=expected, foreign=_FISH, columns=columns)
     with table.checking() as faults:
         with faults.catching():
             table.require(["weight"], 'To name it, set landed_weight = "..." under [columns].')
@@ -78,6 +80,7 @@ def read_landings(
             for name in sorted(table.columns, key=column_key)
             if name and column_key(name) not in taken
         }
+    reading.warn_of_header("landings", table.header("weight"), table.where("weight"))
     for name, factor in (factors | others).items():
         _warn_of_totals(table, name, factor)
     numbers = {"year_fraction": time, "weight": reading.convert("landings", weight) + 0.0}

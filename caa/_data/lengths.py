@@ -12,11 +12,6 @@ _CLASSES = 200
 _TICKS_PER_CM = 10_000
 
 
-def length_step(lengths: ArrayLike, counts: ArrayLike) -> float:
-    """The coarsest step, in cm, that fits 95% of the fish."""
-    return length_classes(lengths, counts)[0]
-
-
 def length_classes(lengths: ArrayLike, counts: ArrayLike) -> tuple[float, float]:
     """The step and offset, in cm, of classes centred at `offset + k * step`.
 

@@ -1,18 +1,19 @@
 """The [columns] and [units] settings."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from caa._messages import InputError, suggest
+from caa._messages import InputError, suggest, warn
 from caa._tables.faults import Faults
 
 _CM = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 _KG = {"g": 0.001, "kg": 1.0, "tonnes": 1000.0, "lb": 0.45359237}
 _FACTORS = {"length": _CM, "weight": _KG, "landings": _KG}
 _SYNONYMS = {
-    **dict.fromkeys(("t", "tonne"), "tonnes"),
+    **dict.fromkeys(("t", "tonn", "tonne"), "tonnes"),
     **dict.fromkeys(("gram", "grams"), "g"),
     **dict.fromkeys(("inch", "inches"), "in"),
     "lbs": "lb",
@@ -50,6 +51,16 @@ class Reading:
                 elif unit not in (known := _FACTORS[quantity]):
                     faults.add(f"[units] {quantity} is {unit!r}. {suggest(unit, known)}")
             object.__setattr__(self, "units", units)
+
+    def warn_of_header(self, quantity: str, header: str, place: str) -> None:
+        """Say so if a header such as "Length (mm)" names a unit that was not declared."""
+        last = re.split(r"[\W_]+", header.lower().rstrip(")]."))[-1]
+        unit = _SYNONYMS.get(last, last)
+        if quantity not in self.units and _FACTORS[quantity].get(unit, 1) != 1:
+            warn(
+                f"{place} is read as {'cm' if quantity == 'length' else 'kg'}, though its name "
+                f'says otherwise. Under [units], set {quantity} = "{unit}".'
+            )
 
     def convert(self, quantity: str, values: np.ndarray) -> np.ndarray:
         """Values of `length`, `weight` or `landings` in cm or kg."""

@@ -68,7 +68,8 @@ def build_table(grid: Grid, wanted: Collection[str], renamed: Mapping[str, str] 
     at = start + find_header(head[start : start + HEAD], wanted)[0]
     if at > start:
         note(f"{grid.name}: the table starts with the header in {grid.row_word} {lines[at]}.")
-    header = [trim(cell) for cell in head[at]]
+    # A spreadsheet's header is often wrapped over two lines.
+    header = [" ".join(trim(cell).split()) for cell in head[at]]
     body = chain([(lines[at + 1 :], head[at + 1 :])], blocks)
     columns, lines, widths = _columns(grid.name, header, body)
     raw = Table(grid.name, [], lines, row_word=grid.row_word)

@@ -1,6 +1,7 @@
 """A table from a file, from lines of text or from a DataFrame."""
 
 import os
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -18,6 +19,7 @@ from caa._tables.text import SMALLER, decode, read_bytes, split_lines
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WITH_SHEET = re.compile(r"(.+?\.(?:xls[xmb]?|ods))#(.+)", re.IGNORECASE)
 RENAME = 'If the column has another name, give it under [columns]: our name = "the file\'s name".'
 
 
@@ -28,13 +30,14 @@ def read_table(
     required: Iterable[str] = (),
     columns: Mapping[str, str] | None = None,
     expected: Iterable[str] = (),
+    foreign: Iterable[str] = (),
 ) -> Table:
     """Read a text file, a spreadsheet or a DataFrame.
 
     Parameters
     ----------
     source : path or DataFrame
-        Never modified.
+        Never modified. A path such as "cod.xlsx#Landings" names a sheet.
     name : str
         What the table is, such as "samples". Messages call a DataFrame so, and a file by its
         own name.
@@ -44,13 +47,16 @@ def read_table(
         Our name for a column to the file's. A name that the file lacks is not applied.
     expected : names
         Columns that help likewise, but may be absent.
+    foreign : names
+        Columns of another kind of table, whose sheet must not be taken for this one.
     """
     required = list(required)
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, name, columns)
     else:
         wanted = _keys([*required, *expected], columns)
-        table = build_table(_open(source, name, wanted), wanted, columns)
+        others = {column_key((columns or {}).get(column, column)) for column in foreign}
+        table = build_table(_open(source, name, wanted, others), wanted, columns)
     table.require(required, RENAME if columns is not None else "")
     return table
 
@@ -101,17 +107,27 @@ def _keys(names: Iterable[str], renamed: Mapping[str, str] | None) -> set[str]:
     return {column_key(name) for name in (*names, *(renamed or {}).values())}
 
 
-def _open(source: object, name: str, wanted: Collection[str]) -> Grid:
+def _open(
+    source: object, name: str, wanted: Collection[str], foreign: Collection[str] = ()
+) -> Grid:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"{name} is of type {type(source).__name__}. Give a path or a pandas DataFrame."
         )
-    data, file = read_bytes(source), Path(source).name
-    if data.startswith(_WORKBOOKS):
-        from caa._tables.workbook import read_sheet
+    path, title = Path(source), ""
+    if match := _WITH_SHEET.fullmatch(path.name):
+        path, title = path.with_name(match[1]), match[2]
+    data, file = read_bytes(path), path.name
+    if not data.startswith(_WORKBOOKS):
+        return split_cells(split_lines(decode(data, file)), file, wanted, 1)
+    from caa._tables import workbook
 
-        return read_sheet(data, file, name, wanted)
-    return split_cells(split_lines(decode(data, file)), file, wanted, 1)
+    sheets = workbook.open_sheets(data, file)
+    if title:
+        sheet = workbook.named_sheet(sheets, file, title)
+    else:
+        sheet = workbook.likeliest_sheet(sheets, file, name, wanted, foreign)
+    return workbook.read_sheet(sheet, f"{file}, sheet {sheet.name}" if len(sheets) > 1 else file)
 
 
 def _from_frame(frame: pd.DataFrame, name: str, renamed: Mapping[str, str] | None) -> Table:

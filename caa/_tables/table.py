@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
+from difflib import get_close_matches
 
 import numpy as np
 
-from caa._messages import InputError, listing, note, suggest
+from caa._messages import InputError, listing, note
 from caa._tables.cells import Column, column_key
 from caa._tables.dates import fraction_of_year, parse_dates, parse_month, parse_quarter
 from caa._tables.faults import Faults
@@ -159,9 +160,8 @@ class Table:
 
     def require(self, columns: Iterable[str], remedy: str = "") -> None:
         """Raise one error for all the columns that are absent."""
-        absent = [self.absence(name) for name in dict.fromkeys(columns) if not self.has(name)]
-        if absent:
-            raise InputError("\n".join([*absent, remedy]).rstrip())
+        if absent := [name for name in dict.fromkeys(columns) if not self.has(name)]:
+            raise InputError(f"{self.absence(*absent)}\n{remedy}".rstrip())
 
     def reject(self, rows: np.ndarray, column: str, remedy: str) -> None:
         """Report the rows in a mask, if any, with file, line, column, value and remedy.
@@ -201,15 +201,21 @@ class Table:
         finally:
             self._faults, self._rejected = outer
 
-    def absence(self, column: str) -> str:
-        """A message that a column is absent, with the nearest name."""
-        theirs = self._renamed.get(column_key(column))
-        wanted = f"{theirs!r}, which [columns] gives for {column!r}" if theirs else repr(column)
+    def absence(self, *columns: str) -> str:
+        """A message that columns are absent, with the nearest names or else all there are."""
         headers = {column_key(found[0].header): found[0].header for found in self._found.values()}
-        advice = suggest(column_key(theirs or column), headers)
-        for key, header in headers.items():
-            advice = advice.replace(repr(key), repr(header))
-        return f"{self.name} has no column {wanted}. {advice}"
+        lines, unmatched = [], []
+        for column in columns:
+            theirs = self._renamed.get(column_key(column))
+            wanted = f"{theirs!r}, which [columns] gives for {column!r}" if theirs else repr(column)
+            if near := get_close_matches(column_key(theirs or column), headers, n=1):
+                lines.append(f"has no column {wanted}. Did you mean {headers[near[0]]!r}?")
+            else:
+                unmatched.append(wanted)
+        if unmatched:
+            present = listing(headers.values(), 20) or "none"
+            lines.append(f"has no column {' or '.join(unmatched)}. It has {present}.")
+        return "\n".join(f"{self.name} {line}" for line in lines)
 
     def _reject_texts(self, column: str, remedies: list[str]) -> None:
         cells = self.column(column)

@@ -7,11 +7,17 @@ import zlib
 from collections.abc import Collection
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from caa import _limits
-from caa._messages import InputError, listing, warn
-from caa._tables.cells import as_text, column_key
+from caa._messages import InputError, listing, note, suggest, warn
+from caa._tables.cells import as_text, column_key, fold
 from caa._tables.layout import HEAD, Grid, find_header
 from caa._tables.text import SMALLER
 
@@ -20,8 +26,8 @@ _ERROR_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="(\w+)"[^<>]*?\bt="e"')
 _BLOCK = 2000
 
 
-def read_sheet(data: bytes, file: str, role: str, wanted: Collection[str]) -> Grid:
-    """The sheet that has most of the wanted columns; among equals, the one named `role`."""
+def open_sheets(data: bytes, file: str) -> list[CalamineSheet]:
+    """The visible sheets that have any cell."""
     try:
         if data.startswith(b"PK"):
             _inspect(data, file)
@@ -39,19 +45,44 @@ def read_sheet(data: bytes, file: str, role: str, wanted: Collection[str]) -> Gr
     sheets = [sheet for sheet in sheets if sheet.end is not None]
     if not sheets:
         raise InputError(f"{file} is empty. It needs a header and at least one row.")
+    return sheets
+
+
+def named_sheet(sheets: list[CalamineSheet], file: str, name: str) -> CalamineSheet:
+    for sheet in sheets:
+        if fold(sheet.name) == fold(name):
+            return sheet
+    raise InputError(f"{file} has no sheet {name!r}. {suggest(name, (s.name for s in sheets))}")
+
+
+def likeliest_sheet(
+    sheets: list[CalamineSheet],
+    file: str,
+    role: str,
+    wanted: Collection[str],
+    foreign: Collection[str],
+) -> CalamineSheet:
+    """The sheet named `role`, or else the one with most of the wanted columns.
+
+    A sheet with several of the `foreign` columns holds another kind of table, and comes last.
+    """
     scores = []
     for sheet in sheets:
         head = [list(map(as_text, row)) for row in sheet.to_python(nrows=HEAD)]
-        named = column_key(sheet.name) == column_key(role)
-        hits = find_header(head, wanted)[1]
-        scores.append((named and (hits > 0 or not wanted), hits, sheet.width > 1))
+        hits, misses = (find_header(head, names)[1] for names in (wanted, foreign))
+        named = column_key(sheet.name) == column_key(role) and (hits > 0 or not wanted)
+        scores.append((named, misses < 2, hits, sheet.width > 1))
     sheet, *rivals = [s for s, score in zip(sheets, scores, strict=True) if score == max(scores)]
+    remedy = f'To read another, write "{file}#its name".'
     if rivals:
-        warn(
-            f"{file}: only the sheet {sheet.name!r} was read, not "
-            f"{listing(rival.name for rival in rivals)}. To read another, name it {role!r}."
-        )
-    name = f"{file}, sheet {sheet.name}" if len(sheets) > 1 else file
+        others = listing(rival.name for rival in rivals)
+        warn(f"{file}: only the sheet {sheet.name!r} was read, not {others}. {remedy}")
+    elif len(sheets) > 1 and not max(scores)[0]:
+        note(f"{file}: the sheet {sheet.name!r} is taken for the {role}. {remedy}")
+    return sheet
+
+
+def read_sheet(sheet: CalamineSheet, name: str) -> Grid:
     _limits.require(sheet.height, _limits.ROWS + HEAD, f"Rows in {name}", SMALLER)
     rows = sheet.to_python(skip_empty_area=False)
     lines = np.arange(1, len(rows) + 1)

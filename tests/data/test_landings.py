@@ -19,6 +19,24 @@ def test_landings(file, said):
     assert "'8' is matched to '08'" in said()
 
 
+def test_a_sheet_of_fish_is_not_taken_for_the_landings(tmp_path, said):
+    with pd.ExcelWriter(tmp_path / "cod.xlsx") as book:
+        fish = {"Tur": [1], "age": 3, "length": 40, "gear": "a", "weight": 0.6}
+        pd.DataFrame(fish).to_excel(book, sheet_name="Fisk", index=False)
+        pd.DataFrame({"gear": ["a"], "weight": 900}).to_excel(book, sheet_name="Salg", index=False)
+    landings = read_landings(tmp_path / "cod.xlsx", Reading({"unit": "Tur"}), covariates=["gear"])
+    assert landings.table["weight"].tolist() == [900]
+    assert "the sheet 'Salg' is taken for the landings" in said()
+
+
+def test_a_header_that_names_an_undeclared_unit(file, said):
+    path, columns = file("Landed (tonnes),quarter", "5,1"), {"landed_weight": "Landed (tonnes)"}
+    read_landings(path, Reading(columns, {"landings": "t"}))
+    assert not said()
+    read_landings(path, Reading(columns))
+    assert 'set landings = "tonnes"' in said()
+
+
 def test_the_order_of_rows_does_not_matter():
     frame = pd.DataFrame({"gear": list("abab"), "port": list("xyzw"), "weight": [1, 2, 1, 3]})
     first, second = (read_landings(f, Reading(), covariates=["gear"]) for f in (frame, frame[::-1]))

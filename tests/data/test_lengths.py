@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from caa._data import length_classes, length_step
+from caa._data import length_classes
 
 
 @pytest.mark.parametrize(
@@ -20,4 +20,3 @@ from caa._data import length_classes, length_step
 )
 def test_classes(lengths, counts, expected):
     assert length_classes(lengths, counts) == expected
-    assert length_step(lengths, counts) == expected[0]

@@ -215,6 +215,22 @@ def test_spreadsheet_dates_errors_and_rival_sheets(read):
     assert table.year_fraction().tolist() == [365.5 / 366]
 
 
+def test_a_sheet_is_named_after_the_path(tmp_path):
+    (tmp_path / "a #1.xlsx").write_bytes(workbook(Fisk=ROWS, **{"Fisk #2": ROWS[:2]}))
+    assert len(read_table(tmp_path / "a #1.xlsx#fisk #2", name="samples")) == 1
+    with pytest.raises(InputError, match=r"no sheet 'Fis'\. Did you mean 'Fisk'"):
+        read_table(tmp_path / "a #1.xlsx#Fis", name="samples")
+
+
+def test_absent_columns_share_one_list_of_those_present(read):
+    with pytest.raises(InputError) as caught:
+        read(workbook(a=[["Tur", "Vekt\n(g)", "lenght"], [1, 2, 3]]), ["unit", "age", "length"])
+    assert str(caught.value).splitlines() == [
+        "fish.csv has no column 'length'. Did you mean 'lenght'?",
+        "fish.csv has no column 'unit' or 'age'. It has 'Tur', 'Vekt (g)', 'lenght'.",
+    ]
+
+
 @pytest.mark.parametrize(
     ("limit", "what"),
     [("FILE_BYTES", "Bytes"), ("ROWS", "Rows"), ("COLUMNS", "Columns"), ("CELLS", "Cells")],
