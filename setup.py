@@ -10,8 +10,9 @@ from setuptools import Extension, setup
 
 checked = os.environ.get("CAA_BOUNDS_CHECK") == "1"
 numpy_root = Path(np.__file__).parent
-# Neither flag changes a result; they let loops with sqrt and selects be vectorised.
-flags = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+# The checked build is only tested, so it is compiled for less time. Neither -f flag changes a
+# result; they let loops with sqrt and selects be vectorised.
+flags = ["-O1" if checked else "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
 kernels = Extension(
     "*",
@@ -20,7 +21,7 @@ kernels = Extension(
     library_dirs=[str(numpy_root / "random" / "lib"), str(numpy_root / "_core" / "lib")],
     libraries=["npyrandom", "npymath"],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-    extra_compile_args=flags,
+    extra_compile_args=[] if sys.platform == "win32" else flags,
 )
 
 setup(
