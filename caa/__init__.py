@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from caa._api.fit import Fit, load
     from caa._api.model import Model
     from caa._comparison.compare import compare
+    from caa._comparison.result import Comparison
     from caa._predict.catch import Catch
     from caa._simulation.simulate import Simulation, simulate
     from caa._terms.growth import Growth
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Catch",
+    "Comparison",
     "DataWarning",
     "Fit",
     "Growth",
@@ -35,6 +37,7 @@ __all__ = [
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "Catch": "_predict.catch",
+    "Comparison": "_comparison.result",
     "Fit": "_api.fit",
     "Growth": "_terms.growth",
     "Model": "_api.model",

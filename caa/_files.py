@@ -43,7 +43,7 @@ def writing(directory: str | os.PathLike[str], stale: Iterable[str] = ()) -> Ite
         under the same `stale`, and this run does not, is removed. A hidden record tells these from
         files that the user made or has edited, which are kept.
     """
-    directory = Path(directory).resolve()
+    directory = Path(directory).expanduser().resolve()
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory} is a file. Name a folder for the results.")
     made = [folder for folder in (directory, *directory.parents) if not folder.exists()]
@@ -63,7 +63,7 @@ def writing(directory: str | os.PathLike[str], stale: Iterable[str] = ()) -> Ite
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path, of the same name, that replaces `path` if the block succeeds."""
-    path = Path(path).resolve()
+    path = Path(path).expanduser().resolve()
     with writing(path.parent) as folder:
         yield folder / path.name
 

@@ -2,10 +2,10 @@
 
 import os
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from caa._arguments import check_interval
 from caa._messages import InputError, suggest
 from caa._toml import ANYTHING, BOOLEAN, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
 
@@ -23,12 +23,16 @@ class Output:
     formats: list[str] = field(default_factory=list)
     intercatch: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The keywords that every table and figure of a catch takes."""
+        return {"plus_group": self.plus_group, "interval": self.interval}
+
 
 @dataclass(frozen=True)
 class Analysis:
     """An analysis: `caa.Model(*formulas, **model).fit(samples, weights=weights, **sampler)`."""
 
-    path: Path
     samples: Path
     landings: Path
     weights: Path | None
@@ -36,18 +40,6 @@ class Analysis:
     model: dict[str, Any]
     sampler: dict[str, Any]
     output: Output
-
-
-def check_interval(interval: object) -> float:
-    """The probability that an interval holds, which lies between 0 and 1."""
-    if isinstance(interval, Real) and 0 < float(interval) < 1:
-        return float(interval)
-    percent = isinstance(interval, Real) and 1 < float(interval) < 100
-    example = float(interval) / 100 if percent else 0.9  # type: ignore[arg-type]
-    raise InputError(
-        f"interval is {interval!r}. Give a probability between 0 and 1, "
-        f"such as {example:g} for {100 * example:g}%."
-    )
 
 
 def _formats(value: Any) -> list[str]:
@@ -81,10 +73,10 @@ FORMULAS = Kind(
     TEXTS.convert,
 )
 MODEL = {"ages": AGES, "priors": ANYTHING, "length_only": ANYTHING, "delta_age": NUMBER}
+SUMMARY = {"plus_group": whole(0), "interval": replace(ANYTHING, convert=check_interval)}
 _OUTPUT = {
     "by": TEXTS,
-    "plus_group": whole(0),
-    "interval": replace(ANYTHING, convert=check_interval),
+    **SUMMARY,
     "year": whole(1),
     "formats": replace(TEXTS, convert=_formats),
     "intercatch": TABLE,
@@ -109,7 +101,6 @@ def read_analysis(path: str | os.PathLike[str]) -> Analysis:
             section.allow(_KEYS[name], _HOMES)
         data, model, sampler, output = sections.values()
         return Analysis(
-            path=top.file,
             samples=data.get("samples", data.path, required=True),
             landings=data.get("landings", data.path, required=True),
             weights=data.get("weights", data.path),

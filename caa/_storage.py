@@ -1,4 +1,4 @@
-"""Fits and catches as NetCDF files, without pickle. docs/files.md gives the format."""
+"""Fits and catches as NetCDF files, without pickle. docs/architecture.md has the format."""
 
 from __future__ import annotations
 
@@ -122,7 +122,7 @@ def _write(
         if table:
             groups[f"{name}_units"] = _from_table(table.units, table.name)
             groups[f"{name}_fish"] = _from_table(table.fish, table.name)
-    with replacing(Path(path).expanduser()) as scratch:
+    with replacing(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
 
 
@@ -134,7 +134,7 @@ def _from_table(table: pd.DataFrame, name: str) -> xr.Dataset:
     for i, column in enumerate(table):
         values, labels = table[column].to_numpy(), None
         if values.dtype == object:
-            values, found = pd.factorize(values)
+            values, found = pd.factorize(values, use_na_sentinel=False)
             labels = list(found)
         columns.append({"name": column, "labels": labels})
         data[f"column{i}"] = ("row", values)

@@ -5,7 +5,7 @@ A pair of numbers is a uniform range, and one number fixes the parameter.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
@@ -173,6 +173,10 @@ class Flat(Prior):
 @dataclass(frozen=True)
 class Uniform(Flat):
     """Uniform between two finite ends."""
+
+    # Unlike those of Flat, these have no defaults.
+    lower: float = field()
+    upper: float = field()
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,8 @@
 import pytest
 
 from caa import InputError
-from caa._settings import Output, check_interval, read_analysis
+from caa._arguments import check_interval
+from caa._settings import Output, read_analysis
 
 LEAST = """\
 [data]

@@ -58,7 +58,9 @@ def test_a_loaded_catch_gives_the_same_tables_and_breakdowns(saved):
     assert loaded.notes == catch.notes
     pd.testing.assert_frame_equal(loaded.landings, catch.landings)
     for by in None, ["port", "gear"]:
-        pd.testing.assert_frame_equal(loaded.at_age(by, 3), catch.at_age(by, 3), rtol=1e-12)
+        pd.testing.assert_frame_equal(
+            loaded.at_age(by, plus_group=3), catch.at_age(by, plus_group=3), rtol=1e-12
+        )
         pd.testing.assert_frame_equal(loaded.at_length(by), catch.at_length(by), rtol=1e-12)
     # These are what its report checks the fit with.
     found, wanted = loaded._few_draws(), catch._few_draws()

@@ -7,23 +7,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from html import escape
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from caa import _storage
+from caa._arguments import whole_number
 from caa._checks.lengths import Residuals
 from caa._checks.parameters import summarise
 from caa._data import Landings
-from caa._messages import InputError, recording
+from caa._messages import note, recording
 from caa._model.dataset import read_landed
 from caa._parallel import available_cores
 from caa._predict.advice import advise
 from caa._predict.catch import Catch
 from caa._predict.totals import Prediction, Totals
+from caa._sampler.chain import Snapshot
 from caa._sampler.run import check_size, run_chains
+from caa._seeds import stream
 from caa._storage import StoredFit
 from caa._tables.reader import Source
 
@@ -31,10 +33,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number, at least {least}.")
-    return int(value)
+def count_cores(cores: int | None) -> int:
+    return available_cores() if cores is None else whole_number("cores", cores)
 
 
 class Fit:
@@ -45,10 +45,6 @@ class Fit:
     def __init__(self, stored: StoredFit, cores: int) -> None:
         self._stored, self._posterior, self._cores = stored, stored.posterior, cores
         self._layout = stored.posterior.layout
-
-    @staticmethod
-    def _count_cores(cores: int | None) -> int:
-        return available_cores() if cores is None else whole_number("cores", cores)
 
     @property
     def seed(self) -> int:
@@ -70,12 +66,12 @@ class Fit:
         """Every parameter over (chain, draw), under names such as ``"age.iid(gear).sd"``."""
         return self._posterior.to_xarray()
 
-    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+    def summary(self, *, interval: float = 0.9) -> pd.DataFrame:
         """The parameters that are single numbers: `mean, sd, lower, upper, ess, rhat`."""
         return summarise(self._posterior, interval)
 
     def check_lengths(
-        self, by: str | Sequence[str] | None = "age", interval: float = 0.9
+        self, by: str | Sequence[str] | None = "age", *, interval: float = 0.9
     ) -> pd.DataFrame:
         """Posterior predictive checks of length given age, on the fish that have both.
 
@@ -128,22 +124,48 @@ class Fit:
         return catch
 
     def extend(self, draws: int, *, cores: int | None = None, progress: bool = True) -> Fit:
-        """A new fit with `draws` more in each chain, the same as if they had never stopped."""
+        """A new fit with `draws` more in each chain, the same as if they had never stopped.
+
+        A fit that was saved by a version with another sampler gets them after a new warm-up.
+        """
         stored, (chains, before) = self._stored, self._posterior.shape
-        draws, cores = whole_number("draws", draws), self._count_cores(cores)
+        draws, cores = whole_number("draws", draws), count_cores(cores)
         check_size(self._layout, chains * (before + draws))
+        starts: list[Snapshot | None] = list(stored.ends)
+        seed = self.seed
+        with recording() as notes:
+            if not self._can_resume():
+                note(
+                    "This fit was saved by a caa with another sampler, so the chains warm up "
+                    f"again after draw {before:,}."
+                )
+                # The fit's own seed could give its first draws over again.
+                starts, seed = [None] * chains, int(stream(seed, 8, before).integers(2**62))
         ends, more = run_chains(
             self._layout,
             stored.schedule,
-            list(stored.ends),
+            starts,
             draws=draws,
-            seed=self.seed,
+            seed=seed,
             cores=cores,
             progress=progress,
         )
         joined = {k: np.concatenate([x, more[k]], axis=1) for k, x in self._posterior.draws.items()}
         posterior = replace(self._posterior, draws=joined)
-        return Fit(replace(stored, posterior=posterior, ends=ends), cores)
+        return Fit(StoredFit(posterior, [*stored.notes, *notes], stored.schedule, ends), cores)
+
+    def _can_resume(self) -> bool:
+        """Whether the chains' ends hold just the arrays that this sampler's chains have."""
+        at_once = replace(self._stored.schedule, warmup=0)
+        with recording(mute=True):
+            (fresh,), _ = run_chains(
+                self._layout, at_once, [None], draws=0, seed=self.seed, cores=1, progress=False
+            )
+        ours, saved = (
+            {name: x.shape for name, x in end.arrays.items()}
+            for end in (fresh, self._stored.ends[0])
+        )
+        return ours == saved
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file, with the samples in it, that `caa.load` and ArviZ open."""

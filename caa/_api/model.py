@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from caa._api.fit import Fit, whole_number
+from caa._api.fit import Fit, count_cores
+from caa._arguments import whole_number
 from caa._data import Landings
 from caa._messages import InputError, recording
 from caa._model.coverage import Cells, report_thin_data
@@ -84,7 +85,7 @@ def sample(
     if split_start not in (True, False):
         raise InputError(f"split_start is {split_start!r}. Give true or false.")
     warmup, thin = whole_number("warmup", warmup, least=0), whole_number("thin", thin)
-    schedule, cores = Schedule(warmup, thin, bool(split_start)), Fit._count_cores(cores)
+    schedule, cores = Schedule(warmup, thin, bool(split_start)), count_cores(cores)
     check_size(layout, draws * chains)
     ends, found = run_chains(
         layout, schedule, [None] * chains, draws=draws, seed=seed, cores=cores, progress=progress

@@ -29,7 +29,9 @@ COMMANDS = {
 def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
     """The parser, with the arguments of `commands` only."""
     parser = argparse.ArgumentParser(
-        prog="caa", description="Catch-at-age from sampled fish and landed weights."
+        prog="caa",
+        description="Catch-at-age from sampled fish and landed weights.",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"caa {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

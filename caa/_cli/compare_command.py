@@ -8,7 +8,7 @@ import argparse
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("analysis", metavar="ANALYSIS", help="an analysis.toml")
+    add("analysis", metavar="ANALYSIS", help="an analysis.toml, or the folder that holds one")
     add(
         "--growth",
         metavar="G",
@@ -17,7 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='a curve as in a formula, such as "gompertz(age)"; give one --growth for each',
     )
     add("-o", "--output", metavar="OUT", required=True, help="the folder for the results")
-    add("--folds", type=int, default=10, help="parts to split the units into (default: 10)")
+    add(
+        "--folds",
+        metavar="N",
+        type=int,
+        default=10,
+        help="parts to split the units into (default: 10)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -37,16 +43,18 @@ def run(args: argparse.Namespace) -> None:
         check_plus_group(output.plus_group, ages)
     with writing(args.output) as folder:
         comparison = compare(
-            *(model, analysis.samples, analysis.weights),
+            model,
+            analysis.samples,
+            weights=analysis.weights,
             growth=args.growth,
             landings=analysis.landings,
             folds=args.folds,
             **analysis.sampler,
         )
-        shown = output.plus_group, output.interval
+        shown = output.summary
         write_csv(comparison.ranking(), folder / "comparison.csv")
         write_csv(comparison.residuals(), folder / "residuals.csv")
-        write_csv(comparison.catch_at_age(*shown), folder / "catch_by_growth.csv")
+        write_csv(comparison.catch_at_age(**shown), folder / "catch_by_growth.csv")
         write_csv(comparison.diagnostics(), folder / "diagnostics.csv")
-        comparison.plot(*shown).savefig(folder / "comparison.png", dpi=150)
-    print(comparison)
+        comparison.plot(**shown).savefig(folder / "comparison.png", dpi=150)
+    print(f"{comparison}\n\nThe results are in {args.output}.")

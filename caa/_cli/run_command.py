@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     run_analysis(args.analysis, args.output)
 
 
-def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> Catch:
+def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
     """Check, sample, write the results to the folder `out`, and print the catch at age."""
     from caa._api.analysis import prepare_analysis
     from caa._api.model import sample
@@ -44,25 +44,24 @@ def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> C
     with recording():
         prepared = prepare_analysis(analysis)
         assert prepared.landings
-        with writing(Path(out).expanduser(), stale=(_BY, _AT_LENGTH, *FILES)) as folder:
+        with writing(out, stale=(_BY, _AT_LENGTH, *FILES)) as folder:
             fit = sample(prepared, **analysis.sampler)
             catch = fit._predict(prepared.landings, [], output.plus_group, lengths=True)
             _write(fit, catch, output, folder)
-    print(catch._text(output.plus_group, output.interval))
+    print(catch._text(**output.summary))
     print(f"\nSeed {fit.seed}. The results are in {out}; open {Path(out) / 'report.html'}.")
-    return catch
 
 
 def _write(fit: Fit, catch: Catch, output: Output, folder: Path) -> None:
     from caa._exports import write_exports
     from caa._files import write_csv
 
-    shown = output.plus_group, output.interval
-    write_csv(catch.at_age(None, *shown), folder / "catch_at_age.csv")
+    shown = output.summary
+    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
     if output.by:
-        write_csv(catch.at_age(output.by, *shown), folder / _BY)
+        write_csv(catch.at_age(output.by, **shown), folder / _BY)
     if catch._layout.length:
-        write_csv(catch.at_length(None, *shown), folder / _AT_LENGTH)
+        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
     write_exports(
         catch,
         folder,
@@ -71,6 +70,6 @@ def _write(fit: Fit, catch: Catch, output: Output, folder: Path) -> None:
         plus_group=output.plus_group,
         intercatch=output.intercatch,
     )
-    catch.report(folder / "report.html", output.by, *shown)
+    catch.report(folder / "report.html", output.by, **shown)
     catch.save(folder / "catch.nc")
     fit.save(folder / "fit.nc")

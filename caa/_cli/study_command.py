@@ -34,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="model, model-aged, bootstrap or bootstrap-aged; may be repeated (default: all)",
     )
     add("--calibrate", action="store_true", help="rank a truth that is drawn from the priors")
-    add("--seed", type=int, help="(default: 1)")
+    add("--seed", metavar="N", type=int, help="(default: 1)")
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--cores", type=int, help="local processes (default: one for each core)")
+    add("--cores", metavar="N", type=int, help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 

@@ -33,9 +33,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--species", required=True, metavar="CODE", help="WoRMS AphiaID, such as 126436 for cod")
     add("--areas", metavar="FILE", help="StatRec, Area and optionally Weight (default: one area)")
     add("-o", "--output", required=True, metavar="OUT", help="the folder for the results")
-    add("--interval", type=float, default=0.9, help="the level of the intervals (default: 0.9)")
-    add("--replicates", type=int, default=1000, metavar="N", help="default: 1000")
-    add("--seed", type=int, help="the same seed gives the same results")
+    add("--interval", metavar="P", type=float, default=0.9, help="its probability (default: 0.9)")
+    add("--replicates", type=int, default=1000, metavar="N", help="or draws (default: 1000)")
+    add("--seed", metavar="N", type=int, help="the same seed gives the same results")
 
     add = parser.add_argument_group("hauls and areas").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -76,16 +76,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    from caa._arguments import check_interval
     from caa._files import write_csv, writing
     from caa._messages import InputError, recording, warn
     from caa._seeds import resolve_seed
     from caa.survey import Survey, read_exchange
-    from caa.survey._index import tails
 
-    tails(args.interval)
+    check_interval(args.interval)
     if args.length_step is not None and not args.model:
         raise InputError("--length-step sets the classes of the model. Add --model, or remove it.")
     seed = resolve_seed(args.seed)
+    shown = []
     with writing(args.output, stale=_SOMETIMES) as folder, recording() as messages:
         survey = Survey(
             read_exchange(*args.exchange),
@@ -97,7 +98,7 @@ def run(args: Namespace) -> None:
         write_csv(survey.cpue_at_length(), folder / "cpue_at_length.csv")
         survey.plot_map().savefig(folder / "cpue_map.png", dpi=150)
         if survey._has_ages():
-            _write_ages(survey, args, seed, folder)
+            shown.append(_write_ages(survey, args, seed, folder))
         else:
             warn("No fish of this species was aged here, so there are only results at length.")
             header = "year,quarter,area,age,cpue,sd,lower,upper\n"
@@ -106,10 +107,10 @@ def run(args: Namespace) -> None:
             _write_model(survey, args, seed, folder)
         lines = [repr(survey).strip("<>"), f"Seed: {seed}", *messages]
         (folder / "notes.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    print(f"{lines[0]}. The results are in {args.output}.", file=sys.stderr)
+    print(lines[0], *shown, f"Seed {seed}. The results are in {args.output}.", sep="\n\n")
 
 
-def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> None:
+def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> str:
     from caa._files import write_csv
 
     given = {name: x for name in ("resample_hauls", "resample_key") if (x := getattr(args, name))}
@@ -118,6 +119,7 @@ def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> Non
     write_csv(index.borrowings, folder / "borrowings.csv")
     write_csv(survey.key(args.key), folder / "age_length_key.csv")
     write_csv(survey.fish(), folder / "fish.csv")
+    return index._text(args.interval, args.bias_corrected)
 
 
 def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> None:
@@ -126,11 +128,11 @@ def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> No
     print("Fitting the model, which can take a few minutes.", file=sys.stderr)
     step = {} if args.length_step is None else {"length_step": args.length_step}
     fit = survey.fit(draws=args.replicates, seed=seed, **step)
-    write_csv(fit.at_length(args.interval), folder / "index_at_length.csv")
-    write_csv(fit.parameters(args.interval), folder / "model_parameters.csv")
+    write_csv(fit.at_length(interval=args.interval), folder / "index_at_length.csv")
+    write_csv(fit.parameters(interval=args.interval), folder / "model_parameters.csv")
     write_csv(fit.cpue(), folder / "model_cpue.csv")
     write_csv(fit.residuals(), folder / "model_residuals.csv")
-    fit.plot(args.interval).savefig(folder / "index_at_length.png", dpi=150)
+    fit.plot(interval=args.interval).savefig(folder / "index_at_length.png", dpi=150)
     fit.plot_map().savefig(folder / "model_map.png", dpi=110)
     fit.plot_residuals().savefig(folder / "model_residuals.png", dpi=150)
     if survey._has_ages():
@@ -141,7 +143,8 @@ def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> No
 def _write_index(index: Index, args: Namespace, stem: Path, prefix: str, corrected: bool) -> None:
     from caa._files import write_csv
 
-    write_csv(index.at_age(args.interval, bias_corrected=corrected), stem.with_suffix(".csv"))
-    index.plot(args.interval, bias_corrected=corrected).savefig(stem.with_suffix(".png"), dpi=150)
+    shown = {"interval": args.interval, "bias_corrected": corrected}
+    write_csv(index.at_age(**shown), stem.with_suffix(".csv"))
+    index.plot(**shown).savefig(stem.with_suffix(".png"), dpi=150)
     write_csv(index.covariance().reset_index(), stem.with_name(f"{prefix}covariance.csv"))
     index.to_sam(stem.with_name(f"{prefix}survey.dat"))

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
-from caa._api.fit import Fit, whole_number
+from caa._api.fit import count_cores
 from caa._api.model import Model, prepare, sample
+from caa._arguments import whole_number
 from caa._comparison.folds import FOLD_STREAM, hold_out
 from caa._comparison.result import Candidate, Comparison
 from caa._comparison.scored import Scored, grown
@@ -98,7 +99,7 @@ def compare(
     are the true ages and stocks of fish that may be misread.
     """
     models, folds = _models(model, growth), whole_number("folds", folds, least=2)
-    seed, cores = resolve_seed(seed), Fit._count_cores(cores)
+    seed, cores = resolve_seed(seed), count_cores(cores)
     candidates = {}
     with recording() as notes:
         # Every curve is set up before any is sampled, so that a fault shows at once.

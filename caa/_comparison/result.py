@@ -14,7 +14,7 @@ from caa._comparison.folds import HeldOut
 from caa._comparison.scored import Scored
 from caa._diagnostics import ESS_WANTED, RHAT_LIMIT, convergence
 from caa._messages import InputError, recording, warn
-from caa._predict.advice import MAIN_SHARE
+from caa._predict.advice import is_main
 from caa._predict.catch import Catch
 
 if TYPE_CHECKING:
@@ -46,6 +46,8 @@ class Comparison:
     notes : list of str
         What was assumed, and the warnings given.
     """
+
+    __module__ = "caa"
 
     def __init__(
         self, candidates: dict[str, Candidate], scored: Scored, folds: int, notes: list[str]
@@ -100,7 +102,7 @@ class Comparison:
         shown = keys if scored.stocks else ["age"]
         return table[["growth", *shown, "fish", "units", "residual", "se"]]
 
-    def catch_at_age(self, plus_group: int | None = None, interval: float = 0.9) -> pd.DataFrame:
+    def catch_at_age(self, *, plus_group: int | None = None, interval: float = 0.9) -> pd.DataFrame:
         """`growth`, the columns of `Catch.at_age`, and `change` from the best curve's `number`.
 
         `change` is a share: 0.05 means 5% more fish.
@@ -136,9 +138,7 @@ class Comparison:
         row = {"growth": name, "ess": ess.min(), "rhat": rhat.max()}
         row["parameter"] = list(draws)[ess.argmin()]
         if candidate.catch:
-            table = candidate.catch._summary
-            total = table["number"].sum() / (2 if "stock" in table else 1)
-            main = table[table["number"] >= MAIN_SHARE * total]
+            main = candidate.catch.at_age().loc[is_main]
             row |= {"catch_ess": main["ess"].min(), "catch_rhat": main["rhat"].max()}
         return row | {"elpd_mcse": candidate.held_out.error}
 
@@ -160,11 +160,13 @@ class Comparison:
                 "the ranking are rough. Trust only large differences."
             )
 
-    def plot(self, plus_group: int | None = None, interval: float = 0.9) -> Figure:
+    def plot(self, *, plus_group: int | None = None, interval: float = 0.9) -> Figure:
         """The ranking, the residuals by age and the catch at age, as a Matplotlib figure."""
         from caa._comparison.plots import plot_comparison
 
-        catch = self.catch_at_age(plus_group, interval) if self._best.catch else None
+        catch = None
+        if self._best.catch:
+            catch = self.catch_at_age(plus_group=plus_group, interval=interval)
         return plot_comparison(self.ranking(), self.residuals(), catch, self._scored.response)
 
     def _heading(self) -> str:

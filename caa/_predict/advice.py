@@ -6,8 +6,15 @@ import pandas as pd
 
 from caa._diagnostics import ESS_WANTED, RHAT_LIMIT
 from caa._messages import note, warn
+from caa._model.stocks import TOTAL
 
 MAIN_SHARE = 0.01
+
+
+def is_main(table: pd.DataFrame) -> pd.Series:
+    """Which rows of a table of catch at age hold enough of the catch to matter."""
+    parts = table[table["stock"] != TOTAL] if "stock" in table else table
+    return table["number"] >= MAIN_SHARE * parts["number"].sum()
 
 
 def advise(table: pd.DataFrame, draws: int) -> None:
@@ -15,9 +22,8 @@ def advise(table: pd.DataFrame, draws: int) -> None:
     if table["ess"].isna().all():
         warn("The chains are too short to judge convergence. Raise `draws`.")
         return
-    total = table["number"].sum() / (2 if "stock" in table else 1)
     poor = table[(table["rhat"] > RHAT_LIMIT) | (table["ess"] < ESS_WANTED)]
-    main = poor["number"] >= MAIN_SHARE * total
+    main = is_main(table)[poor.index]
     # An age that is rare in one stock only is not named twice.
     rare = ~poor["age"].isin(poor["age"][main])
     for rows, matters in (poor[main], True), (poor[rare], False):

@@ -12,13 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from caa import _storage
+from caa._arguments import check_interval, tails
 from caa._diagnostics import convergence
 from caa._messages import InputError, suggest
 from caa._model.block import Array
 from caa._model.posterior import class_axes
 from caa._model.stocks import TOTAL
 from caa._predict.totals import Prediction, Totals
-from caa._settings import check_interval
 from caa._tables.cells import column_key
 from caa._tables.order import natural_key
 
@@ -123,9 +123,8 @@ class Catch:
             return pd.DataFrame(index=range(1)), np.zeros(len(table), np.intp)
         codes, keys = pd.MultiIndex.from_frame(table[list(columns.values())]).factorize()
         order = sorted(range(len(keys)), key=lambda i: natural_key(keys[i]))
-        return pd.DataFrame([keys[i] for i in order], columns=list(columns)), np.argsort(order)[
-            codes
-        ]
+        labels = pd.DataFrame([keys[i] for i in order], columns=list(columns))
+        return labels, np.argsort(order)[codes]
 
     def _fold(self, x: Any, plus_group: int | None, total: bool) -> Any:
         """From (draw, group, class, ...) to (chain, draw, group, stock, age, ...)."""
@@ -158,14 +157,14 @@ class Catch:
         stocks = {"stock": [*self._layout.stocks, TOTAL]} if self._layout.stocks else {}
         for name, values in (stocks | axes).items():
             table = table.merge(pd.DataFrame({name: values}), how="cross")
-        flat, tail = number.reshape(-1, len(table)), (1 - interval) / 2
+        flat = number.reshape(-1, len(table))
         summary = np.empty((4, len(table)))
         for first in range(0, len(table), 256):
             # Sorting contiguous rows is many times faster than selecting within columns.
             x = np.sort(np.ascontiguousarray(flat[:, first : first + 256].T), axis=1).astype(float)
             limits = [
                 np.quantile(x[:, _around(p, len(flat))], p * (len(flat) - 1) % 1, axis=1)
-                for p in (tail, 1 - tail)
+                for p in tails(interval)
             ]
             summary[:, first : first + 256] = x.mean(axis=1), x.std(axis=1), *limits
         table[["number", "sd", "lower", "upper"]] = summary.T
@@ -302,10 +301,6 @@ class Catch:
         """Every parameter in a few draws. A loaded catch has no more than these of some."""
         return self._prediction.posterior.few() | self._averaged
 
-    @property
-    def _summary(self) -> pd.DataFrame:
-        return self.at_age()
-
     def _heading(self, interval: float = 0.9) -> str:
         tonnes = self._prediction.landings.table["weight"].sum() / 1000
         landed = f"{tonnes:,.0f}" if tonnes >= 100 else f"{tonnes:.3g}"
@@ -317,7 +312,7 @@ class Catch:
         return {name: text.format for name, text in (formats | {"rhat": "{:.3f}"}).items()}
 
     def _text(self, plus_group: int | None = None, interval: float = 0.9) -> str:
-        table = self.at_age(None, plus_group, interval)
+        table = self.at_age(plus_group=plus_group, interval=interval)
         rows = table.to_string(index=False, formatters=self._formats())
         return f"{self._heading(interval)}\n{rows}"
 
@@ -325,7 +320,7 @@ class Catch:
         return self._text()
 
     def _repr_html_(self) -> str:
-        table = self._summary.to_html(index=False, formatters=self._formats())
+        table = self.at_age().to_html(index=False, formatters=self._formats())
         return f"<p>{self._heading()}</p>{table}"
 
 

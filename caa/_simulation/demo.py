@@ -100,7 +100,7 @@ def write_demo(directory: str | os.PathLike[str]) -> Path:
         if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
             raise InputError(
                 f"{path} is not the demo's own file, and the demo would replace it. "
-                "Name another folder, as in: caa demo new-folder"
+                "Name another folder, as in `caa demo new-folder`, or use `caa run` on this one."
             )
     with writing(directory) as scratch:
         for name, content in files.items():

@@ -6,8 +6,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from caa import _limits
+from caa._arguments import choose, whole_number
 from caa._diagnostics import ESS_WANTED, RHAT_LIMIT
-from caa._messages import InputError, listing, recording, suggest, warn
+from caa._messages import InputError, listing, recording, warn
 from caa._sampler import mixture
 from caa._seeds import resolve_seed, stream
 from caa._tables import Source
@@ -70,16 +71,11 @@ def fit(
     ``sigma²`` is inverse gamma (0.001, 0.001), an additive `sigma` being counted in percent of the
     mean length.
     """
-    if error not in _ERRORS:
-        raise InputError(f"There is no error {error!r}. {suggest(str(error), _ERRORS)}")
-    for name, number in (("draws", draws), ("chains", chains)):
-        if not isinstance(number, int | np.integer) or number < 1:
-            raise InputError(f"{name} is {number!r}. Give a whole number, 1 or more.")
-    _limits.require(
-        int(draws) * int(chains), _limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer."
-    )
+    choose("error", error, _ERRORS)
+    draws, chains = whole_number("draws", draws), whole_number("chains", chains)
+    _limits.require(draws * chains, _limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer.")
     seed = resolve_seed(seed)
-    with recording() as messages, threadpool_limits(1):
+    with recording() as notes, threadpool_limits(1):
         posteriors = {}
         for label, fish in read_fish(table, age, length, time, count, by).items():
             subject = curve if by is None else f"{curve} for {by} {label!r}"
@@ -92,7 +88,7 @@ def fit(
             with np.errstate(all="ignore"):
                 groups[label] = _sample(posterior, subject, draws, rngs)
             _check_draws(groups[label], subject)
-    return GrowthFit(groups, curve, error, (age, length, by), seed, messages)
+    return GrowthFit(groups, curve, error, (age, length, by), seed, notes)
 
 
 def _sample(

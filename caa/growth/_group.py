@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from caa._arguments import tails
 from caa._diagnostics import convergence
-from caa._messages import InputError
 from caa.growth._posterior import Array, Posterior
 
 
@@ -38,14 +38,6 @@ class Group:
         lower, upper = np.quantile(lengths, tails(interval), axis=0)
         mean = lengths.mean(axis=0)
         return pd.DataFrame({"age": age, "length": mean, "lower": lower, "upper": upper})
-
-
-def tails(interval: float) -> list[float]:
-    """The probabilities at the ends of a central interval."""
-    if not 0 < interval < 1:
-        example = interval / 100 if 1 < interval < 100 else 0.9
-        raise InputError(f"interval is {interval:g}. Give a probability, such as {example:g}.")
-    return [(1 - interval) / 2, (1 + interval) / 2]
 
 
 def stack(tables: dict[str, pd.DataFrame], by: str | None) -> pd.DataFrame:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from caa.growth._group import Group, stack, tails
+from caa._arguments import tails
+from caa.growth._group import Group, stack
 from caa.growth._yield import Fishery, YieldPerRecruit, non_negative
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class GrowthFit:
     ----------
     seed : int
         The seed that gives these draws again.
-    messages : list of str
+    notes : list of str
         The notes and warnings given during the fit.
     """
 
@@ -36,11 +37,11 @@ class GrowthFit:
         error: str,
         columns: tuple[str, str, str | None],
         seed: int,
-        messages: list[str],
+        notes: list[str],
     ) -> None:
         self._groups, self._curve, self._error = groups, curve, error
         self._age, self._length, self._by = columns
-        self.seed, self.messages = seed, messages
+        self.seed, self.notes = seed, notes
 
     def __repr__(self) -> str:
         fish = sum(group.posterior.total for group in self._groups.values())
@@ -53,7 +54,7 @@ class GrowthFit:
             ]
         )
 
-    def parameters(self, interval: float = 0.9) -> pd.DataFrame:
+    def parameters(self, *, interval: float = 0.9) -> pd.DataFrame:
         """The posterior: ``parameter, mean, sd, lower, upper, mode``.
 
         The mode is the joint one, with `sigma` on the log scale. Under flat priors it is the
@@ -116,7 +117,9 @@ class GrowthFit:
 
         return self._each(table)
 
-    def length_at_age(self, ages: ArrayLike | None = None, interval: float = 0.9) -> pd.DataFrame:
+    def length_at_age(
+        self, ages: ArrayLike | None = None, *, interval: float = 0.9
+    ) -> pd.DataFrame:
         """Expected length and its interval: ``age, length, lower, upper``.
 
         `ages` are in years, time of capture included; by default, every twelfth of a year over
@@ -146,7 +149,7 @@ class GrowthFit:
 
         return self._each(table)
 
-    def plot(self, interval: float = 0.9) -> "Figure":
+    def plot(self, *, interval: float = 0.9) -> "Figure":
         """The data with the curve and its interval, above the residuals by age."""
         from caa.growth._plots import plot_fit
 

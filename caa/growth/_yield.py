@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from caa import _limits
+from caa._arguments import tails
 from caa._messages import InputError
-from caa.growth._group import Group, stack, tails
+from caa.growth._group import Group, stack
 from caa.growth._posterior import Array
 
 if TYPE_CHECKING:
@@ -111,11 +112,11 @@ class YieldPerRecruit:
         table = self.reference_points().to_string(index=False, float_format="{:.4g}".format)
         return f"Yield per recruit, 90% intervals\n{table}"
 
-    def at_effort(self, effort: ArrayLike | None = None, interval: float = 0.9) -> pd.DataFrame:
+    def at_effort(self, effort: ArrayLike | None = None, *, interval: float = 0.9) -> pd.DataFrame:
         """The posterior of yield: ``effort, mean, sd, lower, upper``; by default for 0 to 2."""
         return stack(self._at_effort(effort, interval), self._by)
 
-    def reference_points(self, interval: float = 0.9) -> pd.DataFrame:
+    def reference_points(self, *, interval: float = 0.9) -> pd.DataFrame:
         """F_max and F_0.1: ``point, median, lower, upper``.
 
         F_max gives the most yield, and is infinite if yield only rises. At F_0.1 the slope of yield
@@ -131,7 +132,7 @@ class YieldPerRecruit:
             tables[label] = pd.DataFrame(columns)
         return stack(tables, self._by)
 
-    def plot(self, effort: ArrayLike | None = None, interval: float = 0.9) -> "Figure":
+    def plot(self, effort: ArrayLike | None = None, *, interval: float = 0.9) -> "Figure":
         """Yield over effort with its interval, and the reference points."""
         from caa.growth._plots import plot_yield
 

@@ -46,8 +46,8 @@ class _Ranking(Population):
             suffixes = (", ".join(map(str, points[i])) for i in self.chosen[name])
             self.labels += [f"{name}[{suffix}]" if suffix else name for suffix in suffixes]
 
-    def settings(self) -> Any:
-        return ["calibration", super().settings()]
+    def settings(self) -> dict[str, Any]:
+        return {"study": "calibration", **super().settings()}
 
     def _quantities(self, draws: dict[str, Array]) -> Array:
         count = len(draws["catch"])

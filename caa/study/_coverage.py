@@ -28,9 +28,9 @@ _RESAMPLES = 200
 
 
 class _Comparison(Population):
-    def settings(self) -> Any:
-        scenario = self.scenario
-        return ["coverage", super().settings(), scenario.interval, scenario.plus_group]
+    def settings(self) -> dict[str, Any]:
+        output = {"interval": self.scenario.interval, "plus_group": self.scenario.plus_group}
+        return {"study": "coverage", **super().settings(), **output}
 
     def replicate(self, seed: int) -> Callable[[str], Record]:
         scenario, simulation = self.scenario, self.simulate(seed)
@@ -46,7 +46,7 @@ class _Comparison(Population):
             options: dict[str, Any] = {"seed": seed, **output}
             if method.startswith("model"):
                 return truth | estimate(self.model, samples, landings, self.sampler, **options)
-            table = age_length_key(self.model, samples, landings, resamples=_RESAMPLES, **options)
+            table = age_length_key(self.model, samples, landings, replicates=_RESAMPLES, **options)
             return truth | as_record(table)
 
         return run

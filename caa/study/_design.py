@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from caa import _limits
-from caa._api.fit import Fit, whole_number
+from caa._api.fit import Fit
+from caa._arguments import check_interval, whole_number
 from caa._messages import InputError, recording, suggest
 from caa._model.dataset import read_landed
 from caa._model.posterior import variables
 from caa._predict.catch import check_plus_group
 from caa._seeds import resolve_seed, stream
-from caa._settings import check_interval
 from caa._simulation.hauls import Protocol
 from caa._simulation.simulate import check_protocol
 from caa._tables.reader import Source
@@ -69,12 +69,15 @@ class _Trial:
         chosen = np.linspace(0, count - 1, min(count, _TRUTHS)).round().astype(int)
         self.truths = {k: posterior.flat[k][chosen].astype(float) for k in variables(layout)}
 
-    def settings(self) -> Any:
-        fishery = self.fishery
-        return [
-            *("design", model_settings(fishery.model, fishery.layout), fishery.landings.table),
-            *(self.truths["age.constant"], self.stratum_width, self.options),
-        ]
+    def settings(self) -> dict[str, Any]:
+        return {
+            "study": "design",
+            **model_settings(self.fishery.model, self.fishery.layout),
+            "fit": self.truths["age.constant"],
+            "landings": self.fishery.landings.table,
+            "stratum_width": self.stratum_width,
+            **self.options,
+        }
 
     def year(self, seed: int) -> Year:
         draw = stream(seed, 6).integers(len(self.truths["age.constant"]))

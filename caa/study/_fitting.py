@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caa._api.fit import whole_number
 from caa._api.model import Model
+from caa._arguments import whole_number
 from caa._messages import InputError, suggest
 from caa._model.dataset import read_landed
 from caa._model.layout import Layout
@@ -55,14 +55,22 @@ def self_contained(specification: Specification, layout: Layout) -> Model:
     return model
 
 
-def model_settings(model: Model, layout: Layout) -> list[Any]:
+def model_settings(model: Model, layout: Layout) -> dict[str, Any]:
     """What tells one model from another in a checkpoint's name."""
     own = model._specification
-    return [
-        *(own.formulas, own.ages, own.priors, own.length_only, own.delta_age),
-        *(own.stocks and own.stocks.settings(), own.reading.columns, own.reading.units),
-        *(layout.dataset.neighbours, layout.dataset.age_error),
-    ]
+    return {
+        "formulas": own.formulas,
+        "ages": own.ages,
+        "priors": own.priors,
+        "length_only": own.length_only,
+        "delta_age": own.delta_age,
+        # As pairs, since their order is that of the estimates.
+        "stocks": own.stocks and list(own.stocks.settings().items()),
+        "columns": own.reading.columns,
+        "units of measure": own.reading.units,
+        "neighbours": layout.dataset.neighbours,
+        "age_error": layout.dataset.age_error,
+    }
 
 
 def fit_and_predict(

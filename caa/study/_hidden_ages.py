@@ -15,7 +15,7 @@ from caa._messages import InputError, recording
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
 from caa._model.stocks import TOTAL
-from caa._predict.advice import MAIN_SHARE
+from caa._predict.advice import is_main
 from caa._seeds import resolve_seed
 from caa._tables.reader import Source
 
@@ -72,7 +72,7 @@ def hidden_ages(
     rows, number = [], _numbers(dataset.samples.units["unit"])
     with recording(mute=True):
         best = estimate(whole.layout)
-        main = best["number"] >= MAIN_SHARE * best["number"].sum()
+        main = is_main(best)
         for split in splits:
             hidden = (number + split) % 10 >= kept
             for method, change in ("lengths", _hide), ("drop", _drop):

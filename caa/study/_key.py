@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from caa._api.fit import whole_number
 from caa._api.model import Model
+from caa._arguments import tails, whole_number
 from caa._data import Samples, length_classes, read_landings, read_samples
 from caa._messages import InputError, note, warn
 from caa._model.block import Array
@@ -18,7 +18,6 @@ from caa._model.specification import Specification
 from caa._model.stocks import TOTAL
 from caa._predict.catch import check_plus_group
 from caa._seeds import resolve_seed, stream
-from caa._settings import check_interval
 from caa._tables.reader import Source, read_table
 
 Index = NDArray[np.intp]
@@ -32,11 +31,11 @@ def age_length_key(
     weights: Source | None = None,
     *,
     strata: Sequence[str] | None = None,
-    length_only: bool = True,
+    aged_only: bool = False,
     length_step: float | None = None,
     plus_group: int | None = None,
     interval: float = 0.9,
-    resamples: int = 1000,
+    replicates: int = 1000,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """Catch at age by an age-length key, with bootstrap intervals: a check beside the model.
@@ -50,13 +49,13 @@ def age_length_key(
     strata : list of str, optional
         The columns whose combinations are raised separately. By default the factors of the age
         formula that the landings have.
-    length_only : bool
-        Whether units without any read age add to the length frequencies.
+    aged_only : bool
+        Whether to leave out the units that have no read age.
     length_step : float, optional
         The width of the key's length classes in cm; by default as the fish were recorded.
     plus_group, interval
         As in `Catch.at_age`.
-    resamples : int
+    replicates : int
         The size of the bootstrap, which draws whole units within strata.
     seed : int, optional
 
@@ -72,16 +71,16 @@ def age_length_key(
     key of all strata, or else of the nearest length. Strata without samples are made up by scaling
     to the total weight. Ages and stocks are taken as read.
     """
-    specification, interval = model._specification, check_interval(interval)
-    resamples, rng = whole_number("resamples", resamples, 2), stream(resolve_seed(seed), 5)
+    specification, ends = model._specification, tails(interval)
+    replicates, rng = whole_number("replicates", replicates, 2), stream(resolve_seed(seed), 5)
     if not (length_step is None or (isinstance(length_step, Real) and length_step >= 0.01)):
         raise InputError(f"length_step is {length_step!r}. Give a width in cm, such as 5.")
     sampled, weighed, landed, strata = _read(specification, samples, weights, landings, strata)
-    estimator = _Estimator(specification, sampled, weighed, length_only, length_step)
+    estimator = _Estimator(specification, sampled, weighed, aged_only, length_step)
     estimator.stratify(landed, strata)
     ages, stocks = estimator.ages, specification.stocks
     last = check_plus_group(plus_group, ages)
-    sizes = np.diff([*range(0, resamples, _BATCH), resamples])
+    sizes = np.diff([*range(0, replicates, _BATCH), replicates])
     found = np.concatenate([estimator(1, None), *(estimator(size, rng) for size in sizes)])
     found = np.add.reduceat(found.reshape(len(found), -1, len(ages)), np.arange(last + 1), axis=2)
     table = pd.DataFrame({"age": ages[: last + 1]})
@@ -89,8 +88,8 @@ def age_length_key(
         found = np.concatenate([found, found.sum(axis=1, keepdims=True)], axis=1)
         names = pd.DataFrame({"stock": [*(stock.name for stock in stocks.members), TOTAL]})
         table = names.merge(table, how="cross")
-    number, others = found[0].ravel(), found[1:].reshape(resamples, -1)
-    lower, upper = np.quantile(others, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    number, others = found[0].ravel(), found[1:].reshape(replicates, -1)
+    lower, upper = np.quantile(others, ends, axis=0)
     sd = others.std(axis=0, ddof=1)
     cv = sd / np.where(number > 0, number, np.inf)
     return table.assign(number=number, sd=sd, cv=cv, lower=lower, upper=upper)
@@ -150,7 +149,7 @@ class _Estimator:
         specification: Specification,
         sampled: Samples,
         weighed: Samples,
-        length_only: bool,
+        aged_only: bool,
         step: float | None,
     ) -> None:
         self.units, self.shared, count = sampled.units, weighed is sampled, len(sampled.units)
@@ -168,7 +167,7 @@ class _Estimator:
         self.classes = len(self.ages) * (len(stocks.members) if stocks else 1)
         unit, length, n = (fish[name].to_numpy() for name in ("unit", "length", "count"))
         self.aged = np.bincount(unit[read], minlength=count) > 0
-        self.used = (np.bincount(unit, minlength=count) > 0) & (self.aged | length_only)
+        self.used = (np.bincount(unit, minlength=count) > 0) & (self.aged | (not aged_only))
 
         recorded, offset = length_classes(length, n)
         edges = np.floor((length - offset + recorded / 2) / (step or recorded))

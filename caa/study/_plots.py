@@ -30,6 +30,9 @@ def plot_coverage(summary: pd.DataFrame, interval: float) -> Figure:
                 ax.set(title=f"{stock!s}: {title}" if stock else title, xlabel="Age")
                 ax.xaxis.set_major_locator(MaxNLocator(integer=True))
                 ax.yaxis.set_major_formatter(PercentFormatter(1))
+            # With few replicates, two errors reach far beyond what a share can be.
+            low, high = row[0].get_ylim()
+            row[0].set_ylim(max(low, -0.03), min(high, 1.03))
         figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
         figure.suptitle(f"{summary['scenario'].iloc[0]}: {100 * interval:g}% intervals")
     return figure

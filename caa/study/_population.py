@@ -1,24 +1,23 @@
 """A scenario, checked and ready to simulate."""
 
 import os
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any
 
 from caa._api.model import Model
+from caa._arguments import check_interval
 from caa._messages import InputError, suggest
 from caa._predict.catch import check_plus_group
 from caa._seeds import stream
-from caa._settings import check_interval
 from caa._simulation.hauls import Protocol
 from caa._simulation.parameters import true_values
 from caa._simulation.simulate import SamplingFrame, Simulation, check_protocol
 from caa.study._fitting import check_sampler, model_settings, self_contained
 from caa.study._scenario import NAMES, Scenario, built_in
+from caa.study._settings import read_scenario
 
 
 def find_scenario(given: str | os.PathLike[str] | Scenario) -> Scenario:
-    from caa.study._settings import read_scenario
-
     if isinstance(given, Scenario):
         return given
     if isinstance(given, str) and given in NAMES:
@@ -44,13 +43,16 @@ class Population:
         self.model = self_contained(specification, self.frame.layout)
         self.sampler = check_sampler(scenario.sampler)
 
-    def settings(self) -> Any:
+    def settings(self) -> dict[str, Any]:
         frame = self.frame
-        return [
-            model_settings(self.model, frame.layout),
-            *(frame.units, frame.measured, frame.aged, frame.landings),
-            *(self.scenario.parameters, astuple(self.protocol), self.sampler),
-        ]
+        return {
+            **model_settings(self.model, frame.layout),
+            **vars(self.protocol),
+            "units": [frame.units, frame.measured, frame.aged],
+            "landings": frame.landings,
+            "parameters": self.scenario.parameters,
+            "sampler": self.sampler,
+        }
 
     def simulate(self, seed: int) -> Simulation:
         values = true_values(self.frame.layout, self.scenario.parameters, stream(seed, 2))

@@ -12,9 +12,10 @@ from typing import Any, Protocol
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from caa._api.fit import whole_number
+from caa._api.fit import count_cores
+from caa._arguments import whole_number
 from caa._messages import InputError, note, recording, warn
-from caa._parallel import available_cores, progress_bar, workers
+from caa._parallel import progress_bar, workers
 from caa._seeds import stream
 from caa.study._checkpoints import Checkpoints, Record
 
@@ -28,7 +29,7 @@ _worker = threading.local()
 
 
 class Experiment(Protocol):
-    def settings(self) -> Any:
+    def settings(self) -> dict[str, Any]:
         """All that the results depend on, besides the seed."""
 
     def replicate(self, seed: int) -> Callable[[str], Record]:
@@ -99,7 +100,7 @@ def _on_executor(
 def _finished(
     where: Where, payload: bytes, seed: int, jobs: list[Job]
 ) -> Generator[tuple[int, Outcomes], None, None]:
-    cores = available_cores() if where.cores is None else whole_number("cores", where.cores)
+    cores = count_cores(where.cores)
     if where.executor is not None:
         yield from _on_executor(where.executor, payload, seed, jobs, cancel=True)
     elif min(cores, len(jobs)) > 1:
@@ -120,7 +121,7 @@ def run_replicates(
         raise InputError(
             "executor must be a concurrent.futures.Executor. With Dask, give client.get_executor()."
         )
-    checkpoints = Checkpoints(where.checkpoints, [experiment.settings(), str(seed)])
+    checkpoints = Checkpoints(where.checkpoints, {**experiment.settings(), "seed": seed})
     kept = checkpoints.read(replicates)
     found: list[Outcomes] = [dict(records) for records in kept]
     missing = [[part for part in parts if part not in records] for records in kept]

@@ -14,13 +14,12 @@ from caa._api.model import Model
 from caa._messages import InputError
 from caa._model.dataset import read_landed
 from caa._model.plan import columns_of
-from caa._settings import FORMULAS, MODEL, check_interval, stock_settings
+from caa._settings import FORMULAS, MODEL, SUMMARY, stock_settings
 from caa._tables.reader import read_table
 from caa._toml import ANYTHING, NUMBER, TABLE, TEXT, TEXTS, Kind, Section, read_toml, whole
 from caa.study._fitting import SAMPLER
 from caa.study._scenario import Scenario, equal_landings, even_units
 
-_OUTPUT = {"plus_group": whole(0), "interval": replace(ANYTHING, convert=check_interval)}
 _GROUP = {"count": whole(1), "measured": whole(1), "aged": whole(0)}
 _GROUPS = Kind(
     "one or more [[samples]] tables, each with count, measured and aged",
@@ -68,7 +67,7 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
         tables = ["study", "data", "model", "cells", "samples", "parameters", "sampling", "sampler"]
         top.allow(tables)
         options: dict[str, Any] = {"name": top.file.stem}
-        options |= _table(top, "study", {"name": TEXT, **_OUTPUT})
+        options |= _table(top, "study", {"name": TEXT, **SUMMARY})
         options |= _table(top, "sampling", _SAMPLING) | {"sampler": _sampler(top)}
         names = ("units", "landings", "neighbours", "age_error")
         files = _table(top, "data", dict.fromkeys(names, top.path))
@@ -127,7 +126,7 @@ def read_design(path: str | os.PathLike[str]) -> dict[str, Any] | None:
             return None
         top.allow(["design", "study", "sampler"])
         options = _table(top, "design", _DESIGN, "fit", "landings")
-        options |= _table(top, "study", _OUTPUT) | {"sampler": _sampler(top)}
+        options |= _table(top, "study", SUMMARY) | {"sampler": _sampler(top)}
         section = top.section("design")
         fit, landings = (section.get(key, top.path, required=True) for key in ("fit", "landings"))
         for key in "units", "measured", "aged":

@@ -3,15 +3,15 @@
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._haul_table import index_from_hauls
 from caa.survey._index import Index
-from caa.survey._model.result import ModelFit
+from caa.survey._model.result import SurveyFit
 from caa.survey._simulate import simulate
 from caa.survey._survey import Survey
 
 __all__ = [
     "Exchange",
     "Index",
-    "ModelFit",
     "Survey",
+    "SurveyFit",
     "index_from_hauls",
     "read_exchange",
     "simulate",

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from caa import _limits
+from caa._arguments import choose, whole_number
 from caa._seeds import stream
 from caa._terms.term import Array
-from caa.survey._design import PROCEDURES, Design, choose, whole_number
+from caa.survey._design import PROCEDURES, Design
 from caa.survey._index import HAULS, KEYS, Estimate, counted_ages
 from caa.survey._keys import Keys
 

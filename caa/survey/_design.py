@@ -7,24 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from caa import _limits
-from caa._messages import InputError, suggest, warn
+from caa._messages import warn
 from caa._terms.term import Array
 from caa.survey._rectangles import WHOLE, area_names, distances
 
 Positions = NDArray[np.intp]
 PROCEDURES = ("simple", "stratified")
 _MOST_HAULS = 5_000
-
-
-def choose(name: str, value: object, known: tuple[str, ...]) -> None:
-    if value not in known:
-        raise InputError(f"{name} is {value!r}. {suggest(str(value), known)}")
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
-    return int(value)
 
 
 class Pools:

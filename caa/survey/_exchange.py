@@ -55,27 +55,27 @@ class Exchange:
 
     Attributes
     ----------
-    hauls, lengths, ages : DataFrame
-        The HH, HL and CA records, joined by `haul`. Lengths are in mm. A missing number is NaN and
-        a missing label is empty.
+    hauls : DataFrame
+        The HH records, valid or not. A missing number is NaN and a missing label is empty.
     """
 
     __module__ = "caa.survey"
 
     hauls: pd.DataFrame
-    lengths: pd.DataFrame
-    ages: pd.DataFrame
+    # The HL and CA records, joined to the hauls by `haul`. Lengths are in mm.
+    _lengths: pd.DataFrame
+    _ages: pd.DataFrame
 
     def species(self) -> pd.DataFrame:
         """Each species' code, name (if the file has names) and number of hauls, commonest first."""
-        found = self.lengths[self.lengths["species"] != ""].groupby("species")
+        found = self._lengths[self._lengths["species"] != ""].groupby("species")
         table = found.agg(name=("name", "max"), hauls=("haul", "nunique")).reset_index()
         return table.sort_values("hauls", ascending=False, kind="stable", ignore_index=True)
 
     def __repr__(self) -> str:
         return (
-            f"<Exchange: {len(self.hauls):,} hauls, {len(self.lengths):,} length records and "
-            f"{len(self.ages):,} age records>"
+            f"<Exchange: {len(self.hauls):,} hauls, {len(self._lengths):,} length records and "
+            f"{len(self._ages):,} age records>"
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from caa._arguments import tails
 from caa._files import replacing
 from caa._messages import InputError
 from caa._terms.term import Array
@@ -25,23 +26,13 @@ HAULS, KEYS, MODEL = range(3)
 """The purposes for which a year and quarter has a random stream."""
 
 
-def tails(interval: float) -> Array:
-    if not (isinstance(interval, float | int) and 0 < interval < 1):
-        percent = isinstance(interval, float | int) and 1 < interval < 100
-        raise InputError(
-            f"interval is {interval!r}. Give a fraction between 0 and 1, such as "
-            f"{interval / 100 if percent else 0.9:g}."
-        )
-    return np.array([1 - interval, 1 + interval]) / 2
-
-
 def summarise(
     estimate: Array, replicates: Array, interval: float, bias_corrected: bool = False
 ) -> dict[str, Array]:
     """`sd`, `lower` and `upper` for each element of the estimate, flattened."""
     count, estimate = len(replicates), estimate.ravel()
     ordered = np.sort(replicates.reshape(count, -1), axis=0)
-    levels = tails(interval)[:, None] * np.ones(len(estimate))
+    levels = np.outer(tails(interval), np.ones(len(estimate)))
     if bias_corrected:
         tied = np.isclose(ordered, estimate, rtol=1e-9, atol=0)
         below = ((ordered < estimate) & ~tied).mean(axis=0) + tied.mean(axis=0) / 2
@@ -92,7 +83,7 @@ class Index:
         self.ages: list[int] = ages.tolist()
         self.borrowings, self.seed = borrowings, seed
 
-    def at_age(self, interval: float = 0.9, *, bias_corrected: bool = False) -> pd.DataFrame:
+    def at_age(self, *, interval: float = 0.9, bias_corrected: bool = False) -> pd.DataFrame:
         """The index and each area's CPUE at age.
 
         Parameters
@@ -138,14 +129,14 @@ class Index:
             tables[period] = pd.DataFrame(matrix, self.ages, self.ages)
         return pd.concat(tables, names=["year", "quarter", "age"])
 
-    def plot(self, interval: float = 0.9, *, bias_corrected: bool = False) -> Figure:
+    def plot(self, *, interval: float = 0.9, bias_corrected: bool = False) -> Figure:
         """The index with its intervals: against age for one year, against year for several."""
         from caa.survey._plots import plot_index
 
-        table = self.at_age(interval, bias_corrected=bias_corrected)
+        table = self.at_age(interval=interval, bias_corrected=bias_corrected)
         return plot_index(table[table["area"] == WHOLE], interval)
 
-    def to_sam(self, path: str | os.PathLike[str], name: str = "Survey") -> None:
+    def to_sam(self, path: str | os.PathLike[str], *, name: str = "Survey") -> None:
         """Write SAM's ``survey.dat``, with a fleet for each quarter, called `name` and quarter."""
         text = survey_dat(self._whole(), self.ages, name)
         with replacing(path) as scratch:
@@ -157,8 +148,11 @@ class Index:
             raise InputError("No sampled rectangle has a weight. Give weights or other areas.")
         return found
 
-    def __repr__(self) -> str:
-        table = self.at_age()
+    def _text(self, interval: float = 0.9, bias_corrected: bool = False) -> str:
+        table = self.at_age(interval=interval, bias_corrected=bias_corrected)
         table = table[table["area"] == WHOLE].drop(columns="area")
         shown = table.to_string(index=False, max_rows=40, float_format="{:.3f}".format)
-        return f"Index in number per hour, with 90% intervals (seed {self.seed})\n{shown}"
+        return f"Index in number per hour, with {100 * interval:g}% intervals\n{shown}"
+
+    def __repr__(self) -> str:
+        return self._text()

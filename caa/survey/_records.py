@@ -17,7 +17,7 @@ PERIOD = ["year", "quarter"]
 def find_species(exchange: Exchange, wanted: object) -> str:
     """The code of the species with this AphiaID, submitted code or scientific name."""
     text = str(wanted).strip().casefold()
-    names = exchange.lengths[["species", "submitted_code", "name"]].drop_duplicates()
+    names = exchange._lengths[["species", "submitted_code", "name"]].drop_duplicates()
     for column in names:
         found = names["species"][names[column].str.casefold() == text]
         if text and len(found):
@@ -28,7 +28,7 @@ def find_species(exchange: Exchange, wanted: object) -> str:
     ]
     raise InputError(
         f"No length record is of the species {wanted!r}. Give its WoRMS AphiaID; the commonest "
-        f"here are {', '.join(commonest)}."
+        "here are:" + "".join(f"\n  {line}" for line in commonest)
     )
 
 

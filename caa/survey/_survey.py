@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from caa import _limits
+from caa._arguments import choose, whole_number
 from caa._messages import InputError, listing, note, warn
 from caa._seeds import resolve_seed
 from caa._tables import Source
@@ -21,11 +22,11 @@ from caa.survey._bootstrap import (
     bootstrap_at_age,
     check_resampling,
 )
-from caa.survey._design import PROCEDURES, choose, designs, tabulate, whole_number
+from caa.survey._design import PROCEDURES, designs, tabulate
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._index import Index, summarise
 from caa.survey._keys import Keys, Rules, borrowings_of, read_donors, youngest_age
-from caa.survey._model.result import ModelFit
+from caa.survey._model.result import SurveyFit
 from caa.survey._records import PERIOD
 from caa.survey._rectangles import WHOLE, area_names, touching_areas
 
@@ -111,7 +112,9 @@ class Survey:
         usable = _records.usable_hauls(every, day_only)
         hauls, self._areas = _records.place(usable, areas, index_areas, weighted)
         self.hauls = hauls.drop(columns="valid").reset_index(drop=True)
-        lengths, ages = (r[r["species"] == self.species] for r in (exchange.lengths, exchange.ages))
+        lengths, ages = (
+            r[r["species"] == self.species] for r in (exchange._lengths, exchange._ages)
+        )
         self._catches = _records.catches_of(lengths, hauls)
         if self._catches.empty:
             warn(f"No valid haul caught the species {self.species}, so every index is 0.")
@@ -136,9 +139,10 @@ class Survey:
         self._donors = {} if borrow is None else read_donors(borrow, area_names(self._areas))
 
     def __repr__(self) -> str:
+        quarters = f"{len(self._designs)} quarter" + "s" * (len(self._designs) > 1)
         return (
-            f"<Survey of species {self.species}: {len(self.hauls):,} hauls in "
-            f"{len(self._designs)} quarters, {self._readings['count'].sum():,} fish aged>"
+            f"<Survey of species {self.species}: {len(self.hauls):,} hauls in {quarters}, "
+            f"{self._readings['count'].sum():,} fish aged>"
         )
 
     def cpue_at_length(self, by: str = "area") -> pd.DataFrame:
@@ -218,8 +222,8 @@ class Survey:
 
     def index_at_length(
         self,
-        length_step: int = 50,
         *,
+        length_step: int = 50,
         interval: float = 0.9,
         resample_hauls: str = DEFAULT_HAULS,
         replicates: int = 1000,
@@ -246,12 +250,12 @@ class Survey:
 
     def fit(
         self,
-        length_step: int = 50,
         *,
+        length_step: int = 50,
         length_field: bool = True,
         draws: int = 1000,
         seed: int | None = None,
-    ) -> ModelFit:
+    ) -> SurveyFit:
         """Fit the spatio-temporal-length model to the catches.
 
         Parameters
@@ -266,7 +270,7 @@ class Survey:
 
         Returns
         -------
-        ModelFit
+        SurveyFit
 
         Notes
         -----
@@ -275,7 +279,7 @@ class Survey:
         t (Breivik 2018, section 2). The effects are integrated out by the Laplace approximation.
         """
         step, draws = whole_number("length_step", length_step, 1), whole_number("draws", draws, 2)
-        return ModelFit(self, step, length_field, draws, resolve_seed(seed))
+        return SurveyFit(self, step, length_field, draws, resolve_seed(seed))
 
     def fish(self) -> pd.DataFrame:
         """The aged fish, for ``caa.growth.fit(fish, curve, time="year_fraction")``.
@@ -296,7 +300,7 @@ class Survey:
         columns = ["age", "length", "count", "year_fraction", "sex", *PERIOD, "area", "haul"]
         return fish.loc[~fish["plus"], columns].reset_index(drop=True)
 
-    def plot_map(self, lengths: tuple[float, float] = (0, np.inf)) -> Figure:
+    def plot_map(self, *, lengths: tuple[float, float] = (0, np.inf)) -> Figure:
         """Map each rectangle's CPUE, from the first of `lengths` (mm) up to the second."""
         from caa.survey._plots import plot_cpue
 

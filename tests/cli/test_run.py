@@ -68,7 +68,9 @@ def test_outputs(finished):
     assert ALWAYS | {"catch_at_age_by.csv", "cn.dat", "gadget_age_length.dat"} <= set(contents(out))
     table = pd.read_csv(out / "catch_at_age.csv")
     assert " ".join(table) == "age number sd cv lower upper mean_length mean_weight ess rhat"
-    pd.testing.assert_frame_equal(table, caa.load(out / "catch.nc").at_age(None, 4, 0.8))
+    pd.testing.assert_frame_equal(
+        table, caa.load(out / "catch.nc").at_age(plus_group=4, interval=0.8)
+    )
     for name in "catch_at_length.csv", "catch_at_age_by.csv":
         sums = pd.read_csv(out / name).groupby("age")["number"].sum()
         np.testing.assert_allclose(sums, table["number"], rtol=1e-5)

@@ -24,7 +24,7 @@ def assert_recovers(fit, truth):
 def test_recovers_and_converges(fitted):
     assert_recovers(fitted, {"linf": 80, "k": 0.3, "t0": -0.6, "sigma": 0.08})
     assert (fitted.diagnostics()["rhat"] < 1.01).all()
-    assert fitted.messages == []
+    assert fitted.notes == []
     assert "von_bertalanffy(age), lognormal error, 300 fish" in repr(fitted)
     assert repr(pickle.loads(pickle.dumps(fitted))) == repr(fitted)
 
@@ -127,7 +127,7 @@ def test_a_prior_that_binds_is_reported(fish):
 def test_growth_that_does_not_level_off(fish):
     straight = fish.assign(length=(5 + 3 * fish["age"]) * np.resize([0.95, 1, 1.05], len(fish)))
     fit = caa.growth.fit(straight, **QUICK)
-    assert any("does not level off" in message for message in fit.messages)
+    assert any("does not level off" in message for message in fit.notes)
     assert fit.draws()["linf"].max() < 10 * straight["length"].max()
 
 

@@ -32,9 +32,9 @@ def test_by_hand():
     # Gear a: 4 fish of 1 kg and 6 of 8 kg. Gear b has one of 8 kg, and 18 that weigh 4 kg in all
     # and borrow the key at 40 cm.
     b = np.array([18 * 0.75, 18 * 0.25, 1]) * 500 / 12
-    found = age_length_key(MODEL, SAMPLES, LANDINGS, resamples=2)
+    found = age_length_key(MODEL, SAMPLES, LANDINGS, replicates=2)
     np.testing.assert_allclose(found["number"], np.array([3, 7, 0]) * 1000 / 52 + b, rtol=2e-3)
-    aged = age_length_key(MODEL, SAMPLES, LANDINGS, length_only=False, plus_group=2, resamples=2)
+    aged = age_length_key(MODEL, SAMPLES, LANDINGS, aged_only=True, plus_group=2, replicates=2)
     expected = np.array([3, 2]) * 1000 / 12 + [b[0], b[1:].sum()]
     np.testing.assert_allclose(aged["number"], expected, rtol=2e-3)
 
@@ -50,7 +50,7 @@ def test_strata_without_samples_are_scaled_for_with_a_warning():
 
 def test_raising_factors_and_haul_sizes_weight_the_lengths():
     samples = fish([(1, "a", 40, 1, 2), (1, "a", 80, 2, 2), (2, "a", 80, 2, 4)])
-    options = {"strata": [], "resamples": 2}
+    options = {"strata": [], "replicates": 2}
     raised = age_length_key(MODEL, samples.assign(raising_factor=[9, 1, 1]), LANDINGS, **options)
     assert raised["number"][0] / raised["number"][1] == pytest.approx(18 / 6)
     model = caa.Model("age ~ haulsize(n)")
@@ -63,7 +63,7 @@ def test_the_bootstrap_gives_the_standard_error_of_a_mean_over_units():
     young = np.array([2, 9, 4, 7, 5])
     rows = [(u, "a", 40, a, n) for u, y in enumerate(young) for a, n in ((1, y), (2, 10 - y))]
     weights = fish([(1, "a", 40, 1, 1), (1, "a", 80, 1, 1)])
-    found = age_length_key(MODEL, fish(rows), LANDINGS[:1], weights, resamples=4000, seed=1)
+    found = age_length_key(MODEL, fish(rows), LANDINGS[:1], weights, replicates=4000, seed=1)
     error = 100 * young.std(ddof=1) / np.sqrt(5)
     assert found["sd"][0] == pytest.approx(error, rel=4 / np.sqrt(2 * 4000))
 
@@ -75,7 +75,7 @@ def test_it_finds_the_catch_of_each_stock_from_stratified_ages():
     # A pooled key is unbiased only where units differ little.
     options = {"parameters": {"age.unit.sd": 0.1}, "length_step": 1, "stratum_width": 5}
     simulation = caa.simulate(model, units, LANDINGS, seed=1, **options)
-    found = age_length_key(model, simulation.samples, LANDINGS, resamples=200, seed=1)
+    found = age_length_key(model, simulation.samples, LANDINGS, replicates=200, seed=1)
     assert found["stock"].unique().tolist() == ["north", "south", "total"]
     assert (abs(found["number"][:8] - simulation.catch["number"]) < 4 * found["sd"][:8]).all()
 

@@ -7,10 +7,12 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 import caa
 from caa._messages import recording
 from caa.study import _checkpoints, run
+from caa.study._population import Population
 from caa.study._replicates import Where, run_replicates
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
@@ -71,20 +73,40 @@ def test_other_settings_or_seeds_are_not_mixed_in(small, tmp_path):
     options = {"methods": "bootstrap", "cores": 1, "checkpoints": tmp_path}
     run(small, 1, **options)
     assert "1 of 1 replicates are from" in run(small, 1, **options).notes[0]
-    for scenario, seed in [
-        (small, 2),
-        (replace(small, parameters={"age.unit.sd": 0.1}), 1),
-        (replace(small, units=small.units.assign(measured=21)), 1),
+    for scenario, seed, difference in [
+        (small, 2, "seed = 1"),
+        (replace(small, parameters={"age.unit.sd": 0.1}), 1, "parameters = null"),
+        (replace(small, units=small.units.assign(measured=21)), 1, "units"),
+        (replace(small, sampler=None), 1, "sampler = {chains: 1, draws: 20, thin: 1, warmup: 10}"),
     ]:
         (note,) = run(scenario, 1, seed=seed, **options).notes
-        assert "other settings" in note
+        assert f"other settings: {difference}. " in note
+
+
+def test_stocks_in_another_order_are_another_study(small):
+    stocks = [("column", "otolith"), ("a", {"certain": "1"}), ("b", {"certain": "2"})]
+    models = (caa.Model("age ~ 1", stocks=dict(x)) for x in (stocks, stocks[::-1]))
+    first, second = (Population(replace(small, model=model)).settings() for model in models)
+    assert _checkpoints.fingerprint(first) != _checkpoints.fingerprint(second)
+
+
+def test_a_fingerprint_follows_values_and_not_how_they_are_held():
+    table = pd.DataFrame({"gear": ["a", None], "n": [0, 2], "date": pd.to_datetime(["2020"] * 2)})
+    same = [
+        table.astype({"gear": object, "n": "int32", "date": "datetime64[s]"}),
+        table.astype({"gear": "string", "n": "Int64", "date": "datetime64[ns]"}),
+        table.astype({"gear": "category"}).assign(n=[-0.0, 2 + 1e-14]),
+    ]
+    assert set(map(_checkpoints.fingerprint, same)) == {_checkpoints.fingerprint(table)}
+    labelled = [xr.DataArray([0.1, -0.1], {"gear": list(order)}) for order in ("ab", "ba")]
+    assert len(set(map(_checkpoints.fingerprint, [*labelled, table, table[::-1]]))) == 4
 
 
 class Echo:
     """Gives a number from each seed; its part "odd" fails on the odd ones."""
 
     def settings(self):
-        return []
+        return {}
 
     def replicate(self, seed):
         return lambda part: {"x": [seed % 1000 / (1 - seed % 2 if part == "odd" else 1)]}
@@ -134,7 +156,7 @@ def test_a_killed_local_worker_is_reported():
             os._exit(1)
 
         def settings(self):
-            return []
+            return {}
 
     with pytest.raises(OSError, match="Run the study again"):
         run_replicates(Killed(), ["all"], 2, 1, Where(None, 2, None, False))

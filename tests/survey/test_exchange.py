@@ -39,7 +39,7 @@ def small(cruise):
 
 
 def assert_same(one, other):
-    for records in ("hauls", "lengths", "ages"):
+    for records in ("hauls", "_lengths", "_ages"):
         pd.testing.assert_frame_equal(getattr(one, records), getattr(other, records))
 
 
@@ -82,7 +82,7 @@ def test_labels_stay_text_and_lengths_become_mm(cruise):
     for code, length in ((".", 213), ("0", 215), ("1", 21), ("2", 22), ("5", 65)):
         cruise.length(length, 1, LngtCode=code)
     exchange = read_exchange(cruise.write())
-    assert exchange.lengths["length"].tolist() == [213, 215, 210, 220, 650]
+    assert exchange._lengths["length"].tolist() == [213, 215, 210, 220, 650]
     haul = exchange.hauls.iloc[0]
     assert (haul["haul"], haul["rectangle"], haul["longitude"]) == (
         "2020:1:NA:S:GOV::1",
@@ -123,11 +123,11 @@ def test_faulty_files(small, tmp_path):
 
 def test_lengths_without_a_haul_are_reported(small):
     with pytest.warns(DataWarning, match="1 length records were left out"):
-        assert len(read_exchange(small.length(20, 1, HaulNo=99).write()).lengths) == 3
+        assert len(read_exchange(small.length(20, 1, HaulNo=99).write())._lengths) == 3
 
 
 def test_an_absent_species_lists_the_commonest(small):
     small.length(10, 1, ValidAphiaID=7, SpecCode=8)
-    with pytest.raises(InputError, match=r"1 \(2 hauls\), 7 \(1 hauls\)"):
+    with pytest.raises(InputError, match=r"1 \(2 hauls\)\s+7 \(1 hauls\)"):
         Survey(small.write(), 5)
     assert Survey(small.write(), 8).species == "7"

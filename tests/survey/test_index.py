@@ -24,8 +24,8 @@ def test_an_age_never_seen_has_an_interval_of_zero():
 
 
 def test_a_percentage_is_no_interval(survey):
-    with pytest.raises(InputError, match=r"such as 0\.9\."):
-        survey.index(replicates=2).at_age(90)
+    with pytest.raises(InputError, match=r"such as 0\.9 for 90%"):
+        survey.index(replicates=2).at_age(interval=90)
 
 
 def test_ages_that_share_a_length_class_covary_negatively(cruise):
@@ -41,7 +41,7 @@ def test_survey_dat(cruise, tmp_path):
     for year, quarter, month in ((2018, 1, 1), (2020, 1, 3), (2020, 3, 8)):
         catch, ages = {20: year - 2017, 30: 0.5}, [(20, 1), (30, 2)]
         cruise.haul(catch=catch, ages=ages, Year=year, Quarter=quarter, Month=month)
-    cruise.survey().index(replicates=2).to_sam(tmp_path / "survey.dat", "4 ships")
+    cruise.survey().index(replicates=2).to_sam(tmp_path / "survey.dat", name="4 ships")
     assert (tmp_path / "survey.dat").read_text().splitlines()[1:] == [
         "102",
         *(

@@ -10,11 +10,12 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from caa import _limits
+from caa._arguments import choose, tails
 from caa._seeds import stream
 from caa._terms.term import Array
 from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
-from caa.survey._design import PROCEDURES, choose
-from caa.survey._index import HAULS, KEYS, MODEL, Estimate, Index, counted_ages, tails
+from caa.survey._design import PROCEDURES
+from caa.survey._index import HAULS, KEYS, MODEL, Estimate, Index, counted_ages
 from caa.survey._keys import Keys, borrowings_of
 from caa.survey._model.counts import count_fish
 from caa.survey._model.likelihood import Likelihood
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from caa.survey._survey import Survey
 
 
-class ModelFit:
+class SurveyFit:
     """The spatio-temporal-length model, as `Survey.fit` returns it.
 
     Every survey's index is the weighted mean over the same rectangles: those with a haul in any.
@@ -66,7 +67,7 @@ class ModelFit:
             table = table.merge(pd.DataFrame({name: values}), how="cross")
         return table
 
-    def at_length(self, interval: float = 0.9) -> pd.DataFrame:
+    def at_length(self, *, interval: float = 0.9) -> pd.DataFrame:
         """The index in number per hour.
 
         Returns
@@ -115,7 +116,7 @@ class ModelFit:
         draws = draws[:, -len(groups) :]
         return Estimate(design, groups, np.median(draws, axis=0), draws)
 
-    def parameters(self, interval: float = 0.9) -> pd.DataFrame:
+    def parameters(self, *, interval: float = 0.9) -> pd.DataFrame:
         """The hyperparameters: `parameter, estimate, lower, upper`.
 
         A correlation is between neighbouring classes, or over the shortest time between surveys.
@@ -175,15 +176,15 @@ class ModelFit:
             residual=ndtri(quantile.clip(1e-15, 1 - 1e-15)),
         )
 
-    def plot(self, interval: float = 0.9) -> Figure:
+    def plot(self, *, interval: float = 0.9) -> Figure:
         """The index at length with its intervals, beside that of the area means."""
         from caa.survey._model.plots import plot_at_length
 
         step = self._counts.step
-        means = self._survey.index_at_length(step, interval=interval, seed=self.seed)
-        return plot_at_length(self.at_length(interval), means, step, interval)
+        means = self._survey.index_at_length(length_step=step, interval=interval, seed=self.seed)
+        return plot_at_length(self.at_length(interval=interval), means, step, interval)
 
-    def plot_map(self, groups: int = 4) -> Figure:
+    def plot_map(self, *, groups: int = 4) -> Figure:
         """Maps of number per hour by survey, for `groups` equally common ranges of length."""
         from caa.survey._model.plots import plot_maps
 

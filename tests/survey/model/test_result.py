@@ -18,7 +18,7 @@ def fitted(simulation):
 def test_the_index_is_near_the_truth(fitted):
     sim, fit = fitted
     assert fit.converged
-    table = fit.at_length(0.999)
+    table = fit.at_length(interval=0.999)
     assert table["length"].tolist() == [200, 250, 300, 350] * 2
     assert (table["lower"] < sim.index.ravel()).all() and (sim.index.ravel() < table["upper"]).all()
     assert "delta_range_km" in repr(fit)
@@ -63,9 +63,9 @@ def test_one_haul_with_one_fish_gives_finite_results(cruise):
 
 def test_faults(cruise):
     with pytest.raises(InputError, match="Length classes: 801"):
-        cruise.haul(catch={20: 1, 100: 1}).survey().fit(1)
+        cruise.haul(catch={20: 1, 100: 1}).survey().fit(length_step=1)
     with pytest.raises(InputError, match="length_step is 0"):
-        cruise.survey().fit(0)
+        cruise.survey().fit(length_step=0)
     with pytest.warns(match="No valid haul caught"), pytest.raises(InputError, match="nothing to"):
         Survey(cruise.haul(Quarter=2).write(), 1, quarter=2).fit()
 
