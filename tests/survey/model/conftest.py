@@ -22,7 +22,8 @@ TRUTH = {
 class Simulation:
     truth = TRUTH
 
-    def __init__(self, folder, seed, side=4, quarters=2, classes=4):
+    def __init__(self, folder, seed, side=4, quarters=2, classes=4, intercepts=None):
+        """`intercepts` gives the sd and correlation with which to draw those from their prior."""
         rng = np.random.default_rng(seed)
         cells = np.array(list(product(range(side), repeat=2)))
         touching = abs(cells[:, None] - cells).sum(axis=2) == 1
@@ -36,6 +37,11 @@ class Simulation:
         )
         # From about 15 fish in a class to about one in two hauls.
         intercept = 2 - 2 * self.length**2 - self.length + rng.normal(0, 0.3, self.shape[1:])
+        if intercepts:
+            covariance = intercepts[0] ** 2 * self.decay(2, intercepts[1])
+            intercept = rng.multivariate_normal(
+                np.ones(classes), covariance, quarters, method="cholesky"
+            )
         mean = np.exp(intercept + gamma.reshape(-1, quarters, 1) + delta.reshape(self.shape))
         zero = expit(TRUTH["zero_logit"] + TRUTH["zero_slope"] * self.length)
         self.index = (mean * (1 - zero)).mean(axis=0)

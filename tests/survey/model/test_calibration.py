@@ -30,8 +30,23 @@ def test_parameters_come_back_and_intervals_cover(simulation):
     print(summary.round(2), f"\nThe index is covered {np.mean(covered):.3f} ± {error:.3f}")
     print("By length:", np.reshape(covered, (-1, 5)).mean(axis=0).round(2))
     assert 0.85 <= np.mean(covered) <= 0.95
-    # Six rectangles across say little about a range of three; the next test has a larger sea.
+    # delta_phi trades against the intercepts, and its intervals are known to cover too seldom: see
+    # docs/survey-model.md. The next test shows that its likelihood is right.
     assert (summary["covered"].drop("delta_phi") > 0.9 - 3.5 * np.sqrt(0.9 * 0.1 / surveys)).all()
+
+
+def test_the_likelihood_is_level_at_the_truth(simulation):
+    """Its slope there has mean 0 if all the effects come from the model, however few the data."""
+    own, slopes = {"intercept_sd": 1.3, "intercept_length_correlation": 0.4}, []
+    for seed in range(60):
+        sim = simulation(seed, side=6, quarters=3, classes=5, intercepts=list(own.values()))
+        model = sim.model()
+        truth = np.array(model.parameters.point(sim.truth | own))
+        slopes.append(model.objective(truth)[1])
+    prior = optimize.approx_fprime(truth, lambda point: model.parameters.values(list(point))[1])
+    errors = pd.Series((np.mean(slopes, axis=0) - prior) / stats.sem(slopes), model.parameters.free)
+    print(errors.round(1))
+    assert (errors.abs() < 3.5).all()
 
 
 def test_ranges_come_back_in_a_larger_sea(simulation):
