@@ -33,6 +33,9 @@ class Placed:
                 f"the column, or write iid({':'.join(term.columns)})."
             )
         if absent:
+            # A column under another name would otherwise be lost without a word.
+            if "unit" not in absent:
+                note(f"{name} has no column {absent[0]!r}, so its effects are averaged over.")
             return
         if term.columns:
             columns = list(dict.fromkeys(term.columns))

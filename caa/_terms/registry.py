@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from numbers import Real
 from typing import Any, TypeVar
 
 import entrypoints
@@ -144,14 +145,42 @@ def construct(call: Call, extra: Mapping[str, Prior | float]) -> tuple[Any, dict
     try:
         signature.bind(*arguments, **options)
     except TypeError as error:
-        wanted = ", ".join(signature.parameters) or "no more"
-        raise call.error(f"{call.name}() has {error}. It takes: {wanted}.") from None
+        wanted = ", ".join(["age"] * issubclass(kind, Growth) + list(signature.parameters))
+        raise call.error(f"{call.name}(): {error}. It takes: {wanted}.") from None
     try:
         instance = kind(*arguments, **options)
     except (TypeError, ValueError) as error:
         raise call.error(error) from error
+    if slip := _slip(instance):
+        raise call.error(f"The class {kind.__name__} {slip}")
     given = {**extra, **instance.parameters}
     return instance, replace_priors(call, given, options=list(signature.parameters))
+
+
+def _slip(instance: Term | Growth) -> str:
+    """What is wrong with a class, of the mistakes that would otherwise show deep in a fit."""
+    names = dict(instance.parameters)
+    for name, prior in names.items():
+        if not isinstance(prior, Prior | Real):
+            return f"has {prior!r} for {name}. Give a number, or a prior such as Uniform(0, 1)."
+    method: Callable[..., Any]
+    if isinstance(instance, Term):
+        if not hasattr(instance, "columns"):
+            return "has no `columns`. Call super().__init__(column) in its __init__."
+        names.pop("sd", None)
+        method, first = instance.precision, []
+    elif type(instance).g is Growth.g:
+        return "has no curve. Write its method `g`."
+    elif "sd" in names:
+        return "has a parameter sd, which formulas keep for the slope. Rename it."
+    else:
+        method, first = instance.g, ["age"]
+    try:
+        inspect.signature(method).bind(*first, **names)
+    except TypeError:
+        wanted = ", ".join(["self", *first, *names])
+        return f"must take its `parameters` by name. Write def {method.__name__}({wanted})."
+    return ""
 
 
 def replace_priors(

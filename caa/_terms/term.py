@@ -92,7 +92,8 @@ class Term:
     def log_determinant(self, *args: Any, **parameters: Any) -> float:
         """The log determinant of the precision under the constraints, up to a constant.
 
-        Override it only with a closed form: the sampler otherwise uses a sparse factorisation.
+        The sampler gets it from a sparse factorisation. Override it only with a closed form, where
+        the precision is so nearly singular that rounding matters.
         """
         precision = sparse.csr_array(self.precision(**parameters)).toarray()
         constraints = self.constraints()

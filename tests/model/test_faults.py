@@ -76,8 +76,19 @@ def test_an_unsampled_random_level_is_predicted_with_more_uncertainty(samples, t
 
 def test_a_random_covariate_that_landings_lack_is_averaged_over(samples):
     fit = caa.Model("age ~ iid(area)").fit(samples, **SHORT)
-    table = fit.predict(LANDINGS.drop(columns="area")).at_age("gear").set_index(["gear", "age"])
+    found = fit.predict(LANDINGS.drop(columns="area"))
+    table = found.at_age("gear").set_index(["gear", "age"])
     np.testing.assert_allclose(table["number"]["net"], 3 * table["number"]["trawl"])
+    assert "landings has no column 'area', so its effects are averaged over." in found.notes
+
+
+def test_fish_with_no_length_count_toward_the_ages_only(samples):
+    aged = samples.dropna(subset="age")
+    more = pd.concat([aged, aged.assign(age=7, length=np.nan, weight=np.nan)])
+    before, after = (catch("age ~ 1", fish).at_age().iloc[0] for fish in (aged, more))
+    # Half of the fish are now of age 7 for certain, where about a fifth were.
+    assert after["number"] > 2 * before["number"]
+    assert after["mean_length"] == pytest.approx(before["mean_length"], rel=0.03)
 
 
 def test_ages_never_seen_age_zero_and_an_empty_plus_group(samples):

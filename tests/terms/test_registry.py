@@ -101,6 +101,27 @@ def test_only_terms_and_curves_register():
         caa.register("mine")(pd.DataFrame)
 
 
+@pytest.mark.parametrize(
+    ("base", "members", "advice"),
+    [
+        (caa.Term, {"__init__": lambda self, column: None}, r"super\(\).__init__"),
+        (caa.Term, {"parameters": {"rho": (0, 1)}}, r"has \(0, 1\) for rho"),
+        (
+            caa.Term,
+            {"parameters": {"rho": 0.5}, "precision": lambda self, r: None},
+            r"\(self, rho\)",
+        ),
+        (caa.Growth, {}, "Write its method `g`"),
+        (caa.Growth, {"parameters": {"k": 0.5}, "g": lambda self, age: age}, r"\(self, age, k\)"),
+        (caa.Growth, {"parameters": {"sd": 0.5}, "g": lambda self, age, sd: age}, "Rename it"),
+    ],
+)
+def test_an_authors_slips_are_named_before_any_data_are_read(base, members, advice):
+    caa.register("mine")(type("Mine", (base,), {"__module__": __name__, **members}))
+    with pytest.raises(caa.InputError, match=f"The class Mine .*{advice}"):
+        caa.Model("age ~ 1", f"length ~ mine({'gear' if base is caa.Term else 'age'})")
+
+
 def test_an_entry_point_is_imported_when_it_is_used(install, capsys):
     install("my_plugin", "mine")
     caa.Model("age ~ iid(gear)")
