@@ -64,6 +64,7 @@ def lengths(view: View, by: By = None) -> Figure:
         for limit in low, high:
             ax.plot(edges, np.r_[limit, 0], drawstyle="steps-post", color="black", linewidth=0.6)
         ax.set(xlabel="Length (cm)", xlim=edges[[shown[0], shown[-1] + 1]], ylim=(0, None))
+        ax.locator_params(axis="x", nbins=12 if len(axes) == 1 else 6)
     spans = zip(view.ages[np.r_[0, lasts[:-1] + 1]], view.ages[lasts], strict=True)
     labels = [f"{first}" if first == last else f"{first}–{last}" for first, last in spans]
     if oldest < len(view.ages) - 1 or view.plus_group is not None:

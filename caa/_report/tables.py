@@ -62,11 +62,11 @@ def _is_poor(table: pd.DataFrame) -> pd.Series:
 
 def at_age(view: View, by: By = None) -> Table:
     table = view.at_age(by)
-    labels = [*names_in(by), *(["stock"] if view.layout.stocks else [])]
     ages = np.resize(view.age_labels, len(table))
     return _table(
         [
-            *((name, table[name], None) for name in labels),
+            *((name, table[name], None) for name in names_in(by)),
+            *([("Stock", table["stock"], None)] if view.layout.stocks else []),
             ("Age", ages, str),
             *((name.title(), table[name], ",.0f") for name in ("number", "lower", "upper")),
             ("CV", table["cv"], ".2f"),
