@@ -171,7 +171,7 @@ class Catch:
         return table
 
     def at_age(
-        self, by: By = None, plus_group: int | None = None, interval: float = 0.9
+        self, by: By = None, *, plus_group: int | None = None, interval: float = 0.9
     ) -> pd.DataFrame:
         """Numbers, mean length (cm) and mean weight (kg) at age.
 
@@ -200,7 +200,7 @@ class Catch:
         return table
 
     def at_length(
-        self, by: By = None, plus_group: int | None = None, interval: float = 0.9
+        self, by: By = None, *, plus_group: int | None = None, interval: float = 0.9
     ) -> pd.DataFrame:
         """Numbers at age and length.
 
@@ -227,7 +227,7 @@ class Catch:
         return self._fold(self._whole_at_length, plus_group, total)
 
     def draws(
-        self, by: By = None, plus_group: int | None = None, *, lengths: bool = False
+        self, by: By = None, *, plus_group: int | None = None, lengths: bool = False
     ) -> xr.Dataset:
         """The draws of `number`, `mean_length` and `mean_weight`.
 
@@ -258,9 +258,9 @@ class Catch:
     def plot(
         self,
         by: By = None,
+        *,
         plus_group: int | None = None,
         interval: float = 0.9,
-        *,
         kind: str = "age",
     ) -> Figure:
         """One of the report's figures, as a Matplotlib figure.
@@ -280,6 +280,7 @@ class Catch:
         self,
         path: str | os.PathLike[str],
         by: By = None,
+        *,
         plus_group: int | None = None,
         interval: float = 0.9,
     ) -> None:

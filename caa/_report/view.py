@@ -34,7 +34,7 @@ class View:
         self._checks: dict[tuple[str, ...], pd.DataFrame] = {}
 
     def at_age(self, by: By = None) -> pd.DataFrame:
-        return self.catch.at_age(by, self.plus_group, self.interval)
+        return self.catch.at_age(by, plus_group=self.plus_group, interval=self.interval)
 
     def draws(self, by: By = None, total: bool = False) -> dict[str, Array]:
         """Number, mean length and mean weight by (chain, draw, group, stock, age)."""

@@ -5,7 +5,8 @@ import caa
 
 
 def test_numbers_are_those_of_the_table(catch):
-    figure, table = catch.plot("area", 11, 0.5), catch.at_age("area", 11, 0.5)
+    shown = {"plus_group": 11, "interval": 0.5}
+    figure, table = catch.plot("area", **shown), catch.at_age("area", **shown)
     titles = [ax.get_title(loc="left") for ax in figure.axes]
     assert titles[::3] == [f"area {area}, <b>coast" for area in (1, 2, 10, 30)]
     bars = np.concatenate([ax.patches[0].get_data().values[::2] for ax in figure.axes])
