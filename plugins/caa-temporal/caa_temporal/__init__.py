@@ -24,7 +24,8 @@ class _Series(caa.Term):
         super().setup(table)
         self.gaps = np.diff(np.asarray(self.levels, dtype=float))
         size = len(self.levels)
-        self._pattern = sparse.csr_array(sum(sparse.eye_array(size, k=k) for k in (-1, 0, 1)))
+        diagonals = (sparse.eye_array(size, k=k, format="csr") for k in (-1, 0, 1))
+        self._pattern = sparse.csr_array(sum(diagonals))
         self._pattern.sort_indices()
 
     def _chain(self, first: float, carried: np.ndarray, weight: np.ndarray) -> sparse.csr_array:
