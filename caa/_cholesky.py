@@ -48,18 +48,22 @@ def has_cholmod() -> bool:
     return find_spec("sksparse") is not None
 
 
+def symmetric_pattern(rows: Index, columns: Index, size: int) -> sparse.csc_array:
+    """The matrix with this lower triangle. Each entry holds its position there, plus one."""
+    rows, columns = np.asarray(rows, np.intp), np.asarray(columns, np.intp)
+    off, source = rows != columns, np.arange(1, len(rows) + 1)
+    where = (np.r_[rows, columns[off]], np.r_[columns, rows[off]])
+    pattern = sparse.csc_array((np.r_[source, source[off]], where), (size, size))
+    pattern.sort_indices()
+    return pattern
+
+
 def analyse(rows: Index, columns: Index, size: int, backend: Backend | None = None) -> Cholesky:
     """Prepare for matrices whose lower triangle has these entries, each once, diagonal included.
 
     `factor` takes its values in the order of `rows` and `columns`.
     """
-    rows, columns = np.asarray(rows, np.intp), np.asarray(columns, np.intp)
-    off = rows != columns
-    # Each entry of the full matrix holds its position among the values, plus one.
-    source = np.arange(1, len(rows) + 1)
-    where = (np.r_[rows, columns[off]], np.r_[columns, rows[off]])
-    pattern = sparse.csc_array((np.r_[source, source[off]], where), (size, size))
-    pattern.sort_indices()
+    pattern = symmetric_pattern(rows, columns, size)
     if backend in (None, "dense"):
         leaf = _independent_rows(pattern)
         if backend or size - leaf.sum() <= DENSE_LIMIT:

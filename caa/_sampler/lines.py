@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from caa._cholesky import symmetric_pattern
 from caa._kernels.shift import Lines
 from caa._sampler.chain import Array
 from caa._sampler.system import Effects
@@ -43,13 +44,11 @@ class Shift:
         uneven = units.copy()
         uneven.data = np.abs(uneven.data - 1)
         indicator = (uneven.sum(axis=1) == 0) & ~changing
-        off, size = rows != columns, effects.shape[1]
-        where = (np.r_[rows, columns[off]], np.r_[columns, rows[off]])
-        prior = sparse.csr_array((np.r_[slots, slots[off]] + 1, where), (size, size))
+        prior = symmetric_pattern(rows, columns, effects.shape[1])
         self.move = Lines(
             _parts(effects + constant),
             _parts(units),
-            (*_parts(prior)[:2], prior.data.astype(np.intp) - 1),
+            (*_parts(prior)[:2], slots[prior.data - 1]),
             indicator.astype(np.uint8),
             classes,
         ).shift
@@ -59,7 +58,7 @@ class Shift:
             self._values[entries] = residuals
 
 
-def _parts(matrix: sparse.csr_array) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
+def _parts(matrix: sparse.csr_array | sparse.csc_array) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
     return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
 
 

@@ -59,8 +59,9 @@ class Sampler:
             self.steps.remove(fixed[layout.haul])
             self.haul_size = HaulSize(chain, layout, fixed[layout.haul], self.parts)
             self.steps.insert(0, self.haul_size)
-        errors = layout.dataset.age_error
-        self.unblur = Unblur(chain, self.proportions, errors) if is_blurred(layout) else None
+        self.unblur = None
+        if is_blurred(layout, imputed=key is not None):
+            self.unblur = Unblur(chain, self.proportions, self.sizes, layout)
         if key:
             self._imputation = chain.array("key.seed", [0.0])
         self._blank = chain.snapshot()

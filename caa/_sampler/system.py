@@ -7,9 +7,10 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from caa._cholesky import Cholesky, analyse
+from caa._cholesky import Cholesky, analyse, symmetric_pattern
 from caa._kernels.design import Design
 from caa._model.block import Block
 from caa._model.precision import runs
@@ -123,12 +124,25 @@ class System:
         """A draw of b after `condition`, from standard normal z."""
         return self._cholesky.sample(self._products * (1 / self._variance), z)
 
-    def prior_matrix(self) -> sparse.csr_array:
+    @cached_property
+    def _full_prior(self) -> tuple[Design, Array, NDArray[np.intp]]:
+        """Both triangles of the prior, its values, and their places in `prior`."""
+        slots = self.prior_slots
+        pattern = symmetric_pattern(self.rows[slots], self.columns[slots], self.size)
+        start, columns, places = (
+            x.astype(np.intp) for x in (pattern.indptr, pattern.indices, pattern.data - 1)
+        )
+        values = np.zeros(pattern.nnz)
+        return Design(start, columns, values, places[:0], 1, self.size, 0), values, slots[places]
+
+    def prior_matrix(self) -> Design:
         self.update_prior()
-        rows, columns, values = (x[self.prior_slots] for x in (self.rows, self.columns, self.prior))
-        half = np.where(rows == columns, values / 2, values)
-        where = np.r_[rows, columns], np.r_[columns, rows]
-        return sparse.csr_array((np.r_[half, half], where), (self.size, self.size))
+        matrix, values, places = self._full_prior
+        values[:] = self.prior[places]
+        return matrix
+
+    def prior_diagonal(self) -> Array:
+        return self.prior[self.rows == self.columns]
 
     @cached_property
     def _prior_cholesky(self) -> Cholesky:

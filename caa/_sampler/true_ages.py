@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from caa._kernels.summed import Summed
 from caa._kernels.unread import Groups
 from caa._model import observations
 from caa._model.layout import Layout
@@ -75,6 +75,7 @@ class TrueAges:
             *(stocks, len(self.layout.ages), self._log_nodes),
         ).draw
         self._aged_only: bool | None = None
+        self._summed: Summed | None = None
 
     def _pad(self) -> None:
         """Add delta_age to each class's share in the fully read units."""
@@ -98,35 +99,31 @@ class TrueAges:
             self._count[:] = np.where(waiting, 0, groups.count[self.latent])
         for array, known in zip((self.counts, self.sums, self.tally), self._known, strict=True):
             array[:] = known
-        if len(self.certain):
-            self._readings = np.repeat(self._log_readings(), self._nodes, axis=1)
         outputs = self.counts, self.sums, self.tally
-        self._draw(logits, self.means, sds, self._readings, *outputs, self.chain.rng)
+        self._draw(logits, self.means, sds, self._log_readings(), *outputs, self.chain.rng)
         self._pad()
 
     def _log_readings(self) -> Array:
-        """The log chance of each reading, its otolith's certainty included, by true class."""
+        """The log chance of each reading, its otolith's certainty included, by component."""
         if not len(self.certain):
-            return self._likelihood
+            return self._readings
         chances = np.log([self.certain, 1 - self.certain, np.ones(len(self.certain))])
-        by_class = np.repeat(chances[self.groups.certainty], len(self.layout.ages), axis=1)
-        return self._likelihood + by_class
+        return self._readings + chances[self.groups.certainty].repeat(self.means.shape[2], axis=1)
 
-    def likelihood(self, sds: Array) -> tuple[sparse.csr_array, Array]:
-        """Each group's relative likelihood over (unit, class) given `means`, and its fish."""
-        groups, (units, classes) = self.groups, self.counts.shape
-        group, kind = np.nonzero((self._likelihood > _NEVER)[groups.reading])
-        unit, (stock, age) = groups.unit[group], np.divmod(kind, len(self.layout.ages))
-        means = self.means.reshape(len(sds), units, -1, self._nodes)[stock, unit, age]
-        sd = sds[stock, None]
-        density = np.nan_to_num(-0.5 * ((groups.size[group, None] - means) / sd) ** 2 - np.log(sd))
-        logs = np.logaddexp.reduce(density + self._log_nodes, axis=1)
-        logs += self._log_readings()[groups.reading[group], kind]
-        start = np.searchsorted(group, np.arange(len(groups.unit) + 1))
-        values = np.exp(np.maximum(logs - np.maximum.reduceat(logs, start[:-1])[group], -300))
-        shape = len(groups.unit), units * classes
-        matrix = sparse.csr_array((values, unit * classes + kind, start), shape)
-        return matrix, groups.count * groups.weight
+    def summed(self, logits: Array, sds: Array) -> Summed:
+        """The likelihood of all the fish with their classes summed out, around this state."""
+        if self._summed is None:
+            groups = self.groups
+            batch = 4 * groups.unit + 2 * groups.aged[groups.reading] + np.isnan(groups.size)
+            order = np.argsort(batch, kind="stable")
+            first = np.unique(batch[order], return_index=True)[1]
+            self._summed = Summed(
+                *(np.append(first, len(order)), groups.unit[order[first]], groups.size[order]),
+                *((groups.count * groups.weight)[order], groups.reading[order], len(self.counts)),
+                *(len(self.means), len(self.layout.ages), self._log_nodes),
+            )
+        self._summed.anchor(logits, self.means, sds, self._log_readings())
+        return self._summed
 
     def draw_certainty(self) -> None:
         if len(self.certain):

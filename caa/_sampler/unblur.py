@@ -1,7 +1,8 @@
-"""A Hamiltonian move of the age effects, with the true ages summed out.
+"""A Hamiltonian move of the age effects and the units' size effects, with true ages summed out.
 
-Reading errors blur neighbouring ages, so the readings say little about a zigzag over ages, while
-drawn true ages pin it down. Alternating between ages and effects then crawls.
+Lengths and doubtful readings blur neighbouring classes, so they say little about a zigzag over
+ages, or about old small fish against young large ones, while drawn true ages pin both down.
+Alternating between ages and effects then crawls.
 """
 
 import math
@@ -12,72 +13,101 @@ from scipy import sparse
 from caa._model.layout import Layout
 from caa._sampler.chain import Array, Chain
 from caa._sampler.proportions import Proportions
+from caa._sampler.regression import Regression
 from caa._sampler.true_ages import TrueAges
 
 _ACCEPTANCE = 0.75
+_LEAPS = 10
 
 
-def is_blurred(layout: Layout) -> bool:
-    """Whether the reading of most aged fish leaves their class open."""
+def is_blurred(layout: Layout, imputed: bool) -> bool:
+    """Whether most fish have an open class. `imputed` fish will be like the aged ones."""
     groups = layout.groups
-    aged = groups.count * groups.aged[groups.reading]
+    fish = groups.count * (groups.aged[groups.reading] | (not imputed))
     is_open = np.count_nonzero(groups.likelihood, axis=(1, 2))[groups.reading] > 1
     # delta_age pads the drawn counts, which have no such sum.
-    return bool(aged @ is_open > aged.sum() / 2) and not layout.specification.delta_age
+    return bool(fish @ is_open > fish.sum() / 2) and not layout.specification.delta_age
 
 
 class Unblur:
     """Moves the undirected effects and the units' own. True ages must be drawn anew after it."""
 
-    def __init__(self, chain: Chain, proportions: Proportions, errors: Array) -> None:
-        self.chain, self.proportions = chain, proportions
+    def __init__(
+        self, chain: Chain, age: Proportions, sizes: list[Regression], layout: Layout
+    ) -> None:
+        self.chain, self.age, self.sizes = chain, age, sizes
         # The slowest pattern over ages is the one that the errors flatten most.
-        self.leaps = int(10 / max(np.linalg.svd(errors, compute_uv=False).min(), 0.1))
-        self.size = chain.array("age.unblur.size", [0.1])
-        designs = [effects.design for effects in proportions.blocks]
+        flattest = np.linalg.svd(layout.dataset.age_error, compute_uv=False).min()
+        self.leaps = int(_LEAPS / max(flattest, 0.1))
+        self.stride = chain.array("age.unblur.stride", [0.1])
+        designs = [effects.design for effects in age.blocks]
         self._squares = sparse.csr_array(sparse.hstack(designs).power(2).T)
+        # Age effects, the units' own, and the units' size effects lie end to end in one vector.
+        self._shapes = age.effects.shape, age.logits.shape, (len(layout.groups.likelihood[0]), -1)
+        self._ends = age.effects.size, age.effects.size + age.logits.size
+        size = self._ends[1] + self._shapes[2][0] * len(age.logits)
+        self.information = chain.array("age.unblur.information", np.zeros(size))
+
+    def _split(self, x: Array) -> list[Array]:
+        first, second = self._ends
+        parts = x[:first], x[first:second], x[second:]
+        return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
 
     def step(self, ages: TrueAges, sds: Array) -> None:
         """To follow `Proportions.step`, which leaves the unseen direction drawn from its prior."""
-        age, rng = self.proportions, self.chain.rng
-        design, prior, count = age.system.design, age.system.prior_matrix(), age.system.size
-        precision = age.noise.values["unit.sd"] ** -2
-        likelihood, fish = ages.likelihood(sds)
-        transposed = likelihood.T
-        totals = np.bincount(ages.groups.unit, fish, len(age.logits))[:, None]
-        rest = age.mean() - design.times(age.effects)
-        rest -= (age.mean() + age.residual).max(axis=1, keepdims=True)
+        age, rng, system = self.age, self.chain.rng, self.age.system
+        likelihood, prior = ages.summed(age.logits, sds), system.prior_matrix()
+        x, gradient, pull, diagonal = np.zeros((4, len(self.information)))
+        effects, own, size = self._split(x)
+        slopes, precisions = self._split(gradient), self._split(diagonal)
+        effects[:], own[:] = age.effects, age.residual
+        precisions[1][:], precisions[2][:] = age.noise.values["unit.sd"] ** -2, 1.0
+        for s, regression in enumerate(self.sizes):
+            size[s] = regression.unit_effects
+            precisions[2][s] = regression.noise.values["unit.sd"] ** -2
+        origin, size_origin = system.design.times(effects) + own, size.copy()
+        effects_pull = self._split(pull)[0]
 
-        def evaluate(x: Array, height: bool) -> tuple[Array, float]:
-            """The gradient of the log density at effects and residuals stacked, and its value."""
-            odds = np.exp(design.times(x[:count]) + x[count:] + rest)
-            chances, sums = likelihood @ odds.ravel(), odds.sum(axis=1, keepdims=True)
-            slope = odds * ((transposed @ (fish / chances)).reshape(odds.shape) - totals / sums)
-            pull = np.vstack([prior @ x[:count], precision * x[count:]])
-            gradient = np.vstack([design.project(slope), slope]) - pull
-            if not height:
-                return gradient, math.nan
-            value = fish @ np.log(chances) - np.vdot(totals, np.log(sums)) - np.vdot(x, pull) / 2
-            return gradient, float(value)
+        def evaluate(height: bool) -> float:
+            """Update `gradient`; with `height`, return the log density."""
+            step = system.design.times(effects)
+            step += own
+            step -= origin
+            value = likelihood.evaluate(step, size - size_origin, slopes[1], slopes[2], height)
+            slopes[0][:] = system.design.project(slopes[1])
+            np.multiply(diagonal, x, out=pull)
+            effects_pull[:] = prior.times(effects)
+            np.subtract(gradient, pull, out=gradient)
+            return value - x @ pull / 2 if height else math.nan
 
-        held = age.mean_rate
-        mass = np.vstack([prior.diagonal()[:, None] + self._squares @ held, precision + held])
-        size = self.size.item() * rng.uniform(0.6, 1.2)
-        x, speed = np.vstack([age.effects, age.residual]), size / mass
-        momentum = np.sqrt(mass) * rng.standard_normal(x.shape)
+        if self.chain.adapting:
+            found = np.empty(len(x))
+            parts = self._split(found)
+            likelihood.information(parts[1], parts[2])
+            parts[0][:] = self._squares @ parts[1]
+            share = 1 / (1 + 0.2 * self.chain.sweep) if self.information.any() else 1.0
+            self.information += share * (found - self.information)
+        mass = self.information + diagonal
+        self._split(mass)[0] += system.prior_diagonal()[:, None]
+        stride = self.stride.item() * rng.uniform(0.6, 1.2)
+        # The momentum is held as the step in x that it gives.
+        kick = stride**2 / mass
+        velocity = np.sqrt(kick) * rng.standard_normal(len(x))
         # A path that diverges ends in NaN, and is rejected.
         with np.errstate(all="ignore"):
-            gradient, before = evaluate(x, height=True)
-            before -= np.vdot(momentum, momentum / mass) / 2
+            before = evaluate(height=True) - velocity @ (velocity / kick) / 2
+            velocity -= kick * gradient / 2
             for leap in range(self.leaps):
-                momentum += (size if leap else size / 2) * gradient
-                x += speed * momentum
-                gradient, after = evaluate(x, height=leap == self.leaps - 1)
-            momentum += size / 2 * gradient
-            gain = after - np.vdot(momentum, momentum / mass) / 2 - before
+                velocity += kick * gradient
+                x += velocity
+                after = evaluate(height=leap == self.leaps - 1)
+            velocity += kick * gradient / 2
+            gain = after - velocity @ (velocity / kick) / 2 - before
         chance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
         if rng.random() < chance:
-            age.effects[:] = x[:count]
-            age.logits[:] = age.mean() + x[count:]
+            age.effects[:] = effects
+            age.logits[:] = age.mean() + own
+            for s, regression in enumerate(self.sizes):
+                regression.unit_effects[:] = size[s]
         if self.chain.adapting:
-            self.size *= math.exp((chance - _ACCEPTANCE) * 4 / (self.chain.sweep + 10) ** 0.65)
+            self.stride *= math.exp((chance - _ACCEPTANCE) * 4 / (self.chain.sweep + 10) ** 0.65)
