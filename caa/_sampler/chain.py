@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+# Sweeps in which a chain finds the posterior, and no move skips a turn.
+SETTLED = 60
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Chain:
     @property
     def adapting(self) -> bool:
         return self.sweep < self.warmup
+
+    def is_turn(self, period: int, offset: int = 0) -> bool:
+        """Whether a move that is made once in `period` sweeps is due."""
+        return self.sweep < SETTLED or (self.sweep + offset) % period == 0
 
     def array(self, name: str, initial: ArrayLike) -> Array:
         assert name not in self.arrays, name

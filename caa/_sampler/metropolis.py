@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from caa._sampler.chain import Chain
+from caa._sampler.chain import SETTLED, Chain
 from caa._terms.parameters import Parameters, constrain
 
 Target = Callable[[], float]
-_SETTLED = 60
 
 
 class Stride:
@@ -46,8 +45,9 @@ class Proposal(Stride):
         """A new place, and the log of the chance of proposing it over that of proposing `here`."""
         chain, (centre, variance) = self.chain, self.range.tolist()
         if chain.adapting:
-            share = 2 / (3 + 0.2 * chain.sweep) if chain.sweep < _SETTLED else 8 / chain.sweep
-            self.range += share * np.array([here - centre, (here - centre) ** 2 - variance])
+            share = 2 / (3 + 0.2 * chain.sweep) if chain.sweep < SETTLED else 8 / chain.sweep
+            away = here - centre
+            self.range[:] = centre + share * away, variance + share * (away**2 - variance)
         elif 0 < variance < 0.6 * self.size.item() ** 2 and chain.rng.random() < 0.75:
             scale, z = 0.65 * math.sqrt(variance), chain.rng.logistic()
             return centre + scale * z, _log_logistic(z) - _log_logistic((here - centre) / scale)
@@ -117,9 +117,8 @@ class Walker:
             moved()
             return True
 
-        sweep = self.chain.sweep
         for index, stride in enumerate(self._strides):
-            if sweep < _SETTLED or (sweep + index) % self.period == 0:
+            if self.chain.is_turn(self.period, index):
                 self.move(index, stride, gain)
         return current
 

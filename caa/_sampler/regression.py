@@ -15,7 +15,7 @@ from caa._sampler.growth import GrowthWalker
 from caa._sampler.metropolis import Walker
 from caa._sampler.system import Effects, Part, System
 
-# The standard deviations mix well here, and the catch hardly depends on them.
+# A step gives a nearly independent draw, which the age submodel needs about three sweeps for.
 _PERIOD = 3
 
 
@@ -31,10 +31,12 @@ class Regression:
     ) -> None:
         self.chain, self.submodel, self.rows = chain, submodel, rows
         self.used, name = used.astype(float), submodel.name
-        self.blocks = [Effects(chain, block, _PERIOD) for block in submodel.blocks]
+        # Growth parameters need every sweep, and then the standard deviations skip turns instead.
+        self.period, period = (1, _PERIOD) if len(submodel.growth_parameters) else (_PERIOD, 1)
+        self.blocks = [Effects(chain, block, period) for block in submodel.blocks]
         parts = [Part(e, feature) for e in self.blocks for feature in submodel.features[e.block]]
         self.system = System(parts, submodel.width)
-        self.noise = Walker(chain, name, submodel.plan.noise, _PERIOD)
+        self.noise = Walker(chain, name, submodel.plan.noise, period)
         self.growth = GrowthWalker(chain, f"{name}.growth", submodel.growth_parameters)
         self.walkers = [self.noise, *(e for e in self.blocks if len(e.point)), self.growth]
         self.effects = chain.array(f"{name}.effects", np.zeros((self.system.size, 1)))
@@ -107,6 +109,8 @@ class Regression:
         )
 
     def step(self) -> None:
+        if not self.chain.is_turn(self.period):
+            return
         if self.chain.sweep == 0 and len(self.growth.point):
             self.growth.disperse(self.log_marginal)
         rng = self.chain.rng

@@ -68,8 +68,8 @@ def chain(world, rng, steps):
     sampler = Sampler(world.layout(rng), Schedule(WARMUP, 1, False))
     # Skipping turns cannot make a move wrong, but it would make a wrong one harder to see.
     for part in sampler.parts:
-        for walker in part.walkers:
-            walker.period = 1
+        for move in part, *part.walkers:
+            move.period = 1
     readings = every_reading(world, sampler.layout)
     state, data = world.simulate(rng, 1)
     feed(sampler, world, readings, data)
