@@ -110,6 +110,9 @@ class _Fold:
         self.sampler = sampler = Sampler(_without(layout, scored, units), schedule)
         regressions = [r for r in sampler.regressions if r.submodel in scored.submodels]
         self.stocks = [_Units(r, units, layout.ages.astype(float)) for r in regressions]
+        for regression in regressions:
+            # Here it is their draws that count.
+            regression.period = 1
         needed: list[object] = [*regressions, sampler.haul_size]
         if layout.size and len(sampler.true_ages.latent):
             needed.append(sampler.proportions)

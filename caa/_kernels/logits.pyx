@@ -6,7 +6,7 @@ Given G ~ Gamma(n, rate Σ exp α) for a unit of n fish, its counts are Poisson 
 
 from libc.math cimport fabs, log, sqrt
 from libc.stdint cimport uint64_t
-from numpy.random.c_distributions cimport random_standard_gamma
+from numpy.random.c_distributions cimport random_standard_gamma, random_standard_normal
 
 from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
 from caa._kernels.vector cimport cloned
@@ -116,20 +116,26 @@ def update_scalars(
 
 def absorb_gamma(
     double[:, ::1] logits, double[:, ::1] mean, double[:, ::1] work, const double[:, ::1] counts,
-    rng,
+    double sd, rng,
 ):
-    """Draw each unit's G, and add log G to its logits and their prior mean."""
+    """Draw each unit's G, and add log G to its logits and their prior mean.
+
+    The counts cannot see the average of a unit's own effects, so that is first drawn from its
+    prior, in which each effect has this `sd`.
+    """
     cdef bitgen_t *bits = bits_of(rng)
     cdef Py_ssize_t u, k, units = logits.shape[0], classes = logits.shape[1]
     cdef double top, total, fish, shift
     with rng.bit_generator.lock, nogil:
         for u in range(units):
-            top = logits[u, 0]
+            top, total = logits[u, 0], 0
             for k in range(classes):
                 top = max(top, logits[u, k])
+                total += logits[u, k] - mean[u, k]
+            shift = total / classes - sd / sqrt(classes) * random_standard_normal(bits)
             for k in range(classes):
                 logits[u, k] -= top
-                mean[u, k] -= top
+                mean[u, k] += shift - top
                 work[u, k] = bounded(logits[u, k])
         exponentiate(&work[0, 0], units * classes)
         for u in range(units):

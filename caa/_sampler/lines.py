@@ -58,7 +58,9 @@ class Shift:
             self._values[entries] = residuals
 
 
-def _parts(matrix: sparse.csr_array | sparse.csc_array) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
+def _parts(
+    matrix: sparse.csr_array | sparse.csc_array,
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
     return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
 
 

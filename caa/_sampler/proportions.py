@@ -45,6 +45,7 @@ class Proportions:
         self.effects = chain.array("age.effects", np.zeros((system.size, self.classes)))
         self.logits = chain.array("age.logits", np.zeros(counts.shape))
         self.rate, self.residual, self._work = np.zeros((3, *counts.shape))
+        self._scalars = self.logits.ravel(), self.rate.ravel(), counts.ravel()
         self._gram = system.design.gram(np.ones((system.units, 1, 1)))
         slots = system.prior_slots
         self._shift = Shift(
@@ -97,7 +98,7 @@ class Proportions:
             self._tune()
 
     def catch_up(self) -> None:
-        """An extra round of the moves that see the counts, after these have jumped."""
+        """An extra round of the moves that see the counts, after these have changed."""
         self.draw_units()
         self.shift()
 
@@ -140,17 +141,11 @@ class Proportions:
     def draw_units(self) -> None:
         """Restore the unseen direction, draw G, and update every logit and its `rate`."""
         rng, sd, system = self.chain.rng, self.noise.values["unit.sd"], self.system
-        z = rng.standard_normal((system.size + system.units, 1)) * self.classes**-0.5
         centre(self.effects)
-        self.effects += system.draw_prior(z[: system.size])
+        self.effects += system.draw_prior(rng.normal(0, self.classes**-0.5, (system.size, 1)))
         mean = self.mean()
-        self.logits -= mean
-        centre(self.logits)
-        self.logits += mean
-        self.logits += sd * z[system.size :]
-        absorb_gamma(self.logits, mean, self.rate, self.counts, rng)
-        logits, rate, counts = self.logits.ravel(), self.rate.ravel(), self.counts.ravel()
-        update_scalars(logits, rate, counts, mean.ravel(), sd**-2, rng)
+        absorb_gamma(self.logits, mean, self.rate, self.counts, sd, rng)
+        update_scalars(*self._scalars, mean.ravel(), sd**-2, rng)
         np.subtract(self.logits, mean, out=self.residual)
 
     def shift(self) -> None:

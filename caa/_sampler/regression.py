@@ -42,6 +42,8 @@ class Regression:
         self.effects = chain.array(f"{name}.effects", np.zeros((self.system.size, 1)))
         self.unit_effects = chain.array(f"{name}.unit_effects", np.zeros(len(used)))
         self._fixed_features = submodel.fixed_features(rows.x).reshape(-1, submodel.width)
+        # Whether the means have moved since `write_means`.
+        self.changed = True
         # Each keeps the current value and the one proposed.
         self._features = lru_cache(2)(self._compute_features)
         self._moments = lru_cache(2)(self._compute_moments)
@@ -58,7 +60,12 @@ class Regression:
             self.growth.start(growth.start(x, size), spread=0.0)
         self.submodel.finite_curve(self.rows.x, self.growth.values)
 
+    @property
+    def is_due(self) -> bool:
+        return self.chain.is_turn(self.period)
+
     def refresh(self) -> None:
+        self.changed = True
         for walker in self.walkers:
             walker.refresh()
 
@@ -69,6 +76,7 @@ class Regression:
 
     def set_haul_size(self, residuals: Array) -> None:
         self.system.set_haul_size(residuals)
+        self.changed = True
         self._equations.cache_clear()
 
     @property
@@ -109,8 +117,9 @@ class Regression:
         )
 
     def step(self) -> None:
-        if not self.chain.is_turn(self.period):
+        if not self.is_due:
             return
+        self.changed = True
         if self.chain.sweep == 0 and len(self.growth.point):
             self.growth.disperse(self.log_marginal)
         rng = self.chain.rng
@@ -137,6 +146,7 @@ class Regression:
 
     def write_means(self, out: Array) -> None:
         """The mean response of each row."""
+        self.changed = False
         coefficients = self.coefficients()
         coefficients[:, 0] += self.unit_effects
         rows, features = self.rows, self._features(self._curve)

@@ -12,13 +12,24 @@ from caa._sampler.chain import Array, Chain, Snapshot
 from caa._sampler.haul_size import HaulSize
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
-from caa._sampler.true_ages import TrueAges
-from caa._sampler.unblur import Unblur, is_blurred
+from caa._sampler.true_ages import VAGUE, TrueAges
+from caa._sampler.unblur import Unblur
 from caa._seeds import stream
 
 # Sweeps for which one imputation stands. A chain that met a new one in every sweep would average
 # them, and understate their spread.
 _HOLD = 5
+# Shares of fish with an open class, past which a second round of ages and units pays, and then the
+# Hamiltonian move.
+_MANY, _MOST = 0.15, 0.5
+
+
+def open_share(layout: Layout, imputed: bool) -> float:
+    """The share of fish whose class is open. `imputed` fish will be like the aged ones."""
+    groups = layout.groups
+    fish = groups.count * (groups.aged[groups.reading] | (not imputed))
+    is_open = np.count_nonzero(groups.likelihood, axis=(1, 2))[groups.reading] > 1
+    return float(fish @ is_open / max(fish.sum(), 1))
 
 
 @dataclass(frozen=True)
@@ -40,7 +51,11 @@ class Sampler:
     def __init__(self, layout: Layout, schedule: Schedule, key: Key | None = None) -> None:
         self.layout, self.schedule, self.key = layout, schedule, key
         self.chain = chain = Chain(schedule.warmup)
-        self.true_ages = TrueAges(chain, layout)
+        share = open_share(layout, imputed=key is not None)
+        # delta_age pads the drawn counts, which cannot be summed out.
+        blurred = share > _MOST and not layout.specification.delta_age
+        self.second_round = share > _MANY and not blurred
+        self.true_ages = TrueAges(chain, layout, blurred)
         self.proportions = Proportions(chain, layout.age, self.true_ages.counts)
         cut = layout.specification.length_only != "full" and key is None
         self.sizes = [
@@ -59,9 +74,7 @@ class Sampler:
             self.steps.remove(fixed[layout.haul])
             self.haul_size = HaulSize(chain, layout, fixed[layout.haul], self.parts)
             self.steps.insert(0, self.haul_size)
-        self.unblur = None
-        if is_blurred(layout, imputed=key is not None):
-            self.unblur = Unblur(chain, self.proportions, self.sizes, layout)
+        self.unblur = Unblur(chain, self.proportions, self.sizes, layout) if blurred else None
         if key:
             self._imputation = chain.array("key.seed", [0.0])
         self._blank = chain.snapshot()
@@ -91,6 +104,7 @@ class Sampler:
         self.chain.restore(snapshot)
         for part in self.parts:
             part.refresh()
+        self.true_ages.stale = True
         if self.haul_size:
             self.haul_size.refresh()
         if self.chain.sweep % _HOLD:
@@ -102,38 +116,43 @@ class Sampler:
             for regression in self.sizes:
                 regression.forget()
 
-    def _predict_sizes(self) -> Array:
-        """Write the mean log sizes for the true ages to see; return each stock's spread."""
-        # Until the size submodels have had a step, they say nothing.
-        sds = np.full(len(self.true_ages.means), 1e6)
+    def _predict_sizes(self) -> None:
+        """Show the true ages each stock's mean log sizes, and the spread around them."""
+        ages = self.true_ages
         for s, regression in enumerate(self.sizes):
-            regression.write_means(self.true_ages.means[s].reshape(-1))
-            if self.chain.sweep:
-                sds[s] = regression.noise.values["fish.sd"]
-        return sds
+            if regression.changed:
+                regression.write_means(ages.means[s].reshape(-1))
+                # Until the size submodels have had a step, they say nothing.
+                ages.sds[s] = regression.noise.values["fish.sd"] if self.chain.sweep else VAGUE
+                ages.stale = True
 
-    def draw_true_ages(self) -> None:
-        ages, sweep = self.true_ages, self.chain.sweep
+    def draw_true_ages(self, counts_only: bool = False) -> None:
+        ages = self.true_ages
         if len(ages.latent):
-            sds = self._predict_sizes()
-            for regression in self.sizes:
+            self._predict_sizes()
+            aged_only = self.chain.sweep < self._aged_sweeps
+            ages.draw(self.proportions.logits, aged_only=aged_only, counts_only=counts_only)
+            for regression in [] if counts_only else self.sizes:
                 regression.forget()
-            ages.draw(self.proportions.logits, sds, aged_only=sweep < self._aged_sweeps)
-        ages.draw_certainty()
+        if not counts_only:
+            ages.draw_certainty()
 
     def sweep(self) -> None:
-        imputing = self.key and self.chain.sweep % _HOLD == 0
+        chain = self.chain
+        imputing = self.key and chain.sweep % _HOLD == 0
         if imputing:
-            self._imputation[0] = self.chain.rng.integers(2**53)
+            self._imputation[0] = chain.rng.integers(2**53)
             self._load_imputation()
-        self.draw_true_ages()
-        if imputing and self.chain.sweep:
+        if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
+            self.draw_true_ages(counts_only=True)
             self.proportions.catch_up()
+        self.draw_true_ages(counts_only=bool(self.sizes) and not self.sizes[0].is_due)
         for step in self.steps:
             step.step()
-        if self.unblur and self.chain.sweep >= self._aged_sweeps:
-            self.unblur.step(self.true_ages, self._predict_sizes())
-        self.chain.sweep += 1
+        if self.unblur and chain.sweep >= self._aged_sweeps:
+            self._predict_sizes()
+            self.unblur.step(self.true_ages.likelihood())
+        chain.sweep += 1
 
     def record(self) -> dict[str, Any]:
         found = self.true_ages.record()

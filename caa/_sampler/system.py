@@ -90,7 +90,7 @@ class System:
         self.prior = np.zeros(len(keys))
         self.prior_slots = np.concatenate(self._slots)
         self._written: list[object] = [None] * len(parts)
-        self._log_determinants = [0.0] * len(parts)
+        self._log_determinants, self._prior_factored = [0.0] * len(parts), False
         self._cholesky = analyse(self.rows, self.columns, self.size)
 
     def set_haul_size(self, residuals: Array) -> None:
@@ -104,7 +104,7 @@ class System:
             if effects.values is not self._written[i]:
                 self._written[i], sd = effects.values, effects.values["sd"]
                 structure, log_determinant = effects.structure()
-                self.prior[self._slots[i]] = structure * sd**-2
+                self.prior[self._slots[i]], self._prior_factored = structure * sd**-2, False
                 self._log_determinants[i] = log_determinant - 2 * effects.rank * math.log(sd)
         return sum(self._log_determinants)
 
@@ -150,5 +150,7 @@ class System:
 
     def draw_prior(self, z: Array) -> Array:
         self.update_prior()
-        self._prior_cholesky.factor(self.prior[self.prior_slots])
+        if not self._prior_factored:
+            self._prior_cholesky.factor(self.prior[self.prior_slots])
+            self._prior_factored = True
         return self._prior_cholesky.perturb(z)

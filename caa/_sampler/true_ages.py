@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from caa._kernels.summed import Summed
-from caa._kernels.unread import Groups
+from caa._kernels.groups import Groups
 from caa._model import observations
 from caa._model.layout import Layout
 from caa._model.observations import Rows
@@ -14,16 +13,18 @@ from caa._sampler.chain import Array, Chain
 
 # A log likelihood that rules a class out, and still allows arithmetic.
 _NEVER = -1e30
+VAGUE = 1e6
 
 
 class TrueAges:
     """Keeps `counts` by unit and class, and the size submodels' `rows`, one for each stock.
 
-    Fish whose class is known are summed once; the others are drawn in every sweep.
+    Fish whose class is known are summed once, and the `latent` ones are drawn in every sweep. With
+    `all_latent` every fish is among those, so that `likelihood` is of them all.
     """
 
-    def __init__(self, chain: Chain, layout: Layout) -> None:
-        self.chain, self.layout = chain, layout
+    def __init__(self, chain: Chain, layout: Layout, all_latent: bool) -> None:
+        self.chain, self.layout, self.all_latent = chain, layout, all_latent
         groups, units = layout.groups, len(layout.age.units)
         readings, stocks, ages = groups.likelihood.shape
         weights = layout.size[0].node_weights if layout.size else np.ones(1)
@@ -32,7 +33,7 @@ class TrueAges:
         self.counts = np.zeros((units, stocks * ages))
         self.sums = np.zeros((stocks, units, width, 3))
         self.tally = np.zeros((readings, stocks))
-        self.means = np.zeros((stocks, units, width))
+        self.means, self.sds = np.zeros((stocks, units, width)), np.full(stocks, VAGUE)
         times, time = np.unique(layout.age.units["year_fraction"], return_inverse=True)
         x = exact_age(layout.ages, times[:, None]).ravel()
         point = (time[:, None] * width + np.arange(width)).ravel()
@@ -53,9 +54,10 @@ class TrueAges:
 
     def load(self, groups: observations.Groups) -> None:
         """Take other groups of the same fish."""
-        self.groups, (stocks, units, _, _) = groups, self.sums.shape
+        self.groups, stocks = groups, len(self.sums)
         possible = self._likelihood > _NEVER
-        known = (possible.sum(axis=1) == 1)[groups.reading] & (self._nodes == 1)
+        known = (possible.sum(axis=1) == 1)[groups.reading]
+        known &= self._nodes == 1 and not self.all_latent
         unit, size, reading = groups.unit[known], groups.size[known], groups.reading[known]
         n, classes = (groups.count * groups.weight)[known], possible.argmax(axis=1)[reading]
         stock, age = np.divmod(classes, len(self.layout.ages))
@@ -67,15 +69,18 @@ class TrueAges:
         self._known = self.counts.copy(), self.sums.copy(), self.tally.copy()
         self._pad()
 
-        self.latent = latent = np.flatnonzero(~known)
-        self._count = groups.count[latent]
-        self._draw = Groups(
-            np.searchsorted(groups.unit[latent], np.arange(units + 1)),
-            *(groups.size[latent], self._count, groups.weight[latent], groups.reading[latent]),
+        batch = 4 * groups.unit + 2 * groups.aged[groups.reading] + np.isnan(groups.size)
+        latent = np.flatnonzero(~known)
+        self.latent = latent = latent[np.argsort(batch[latent], kind="stable")]
+        first = np.unique(batch[latent], return_index=True)[1]
+        self._count = count = groups.count[latent]
+        self._aged_count = count * groups.aged[groups.reading[latent]]
+        self._kernel = Groups(
+            *(np.append(first, len(latent)), groups.unit[latent[first]], groups.size[latent]),
+            *(count, groups.weight[latent], groups.reading[latent]),
             *(stocks, len(self.layout.ages), self._log_nodes),
-        ).draw
-        self._aged_only: bool | None = None
-        self._summed: Summed | None = None
+        )
+        self.stale = True
 
     def _pad(self) -> None:
         """Add delta_age to each class's share in the fully read units."""
@@ -90,17 +95,22 @@ class TrueAges:
         likelihood = groups.likelihood.reshape(len(fish), -1)
         return fish @ (likelihood / likelihood.sum(axis=1, keepdims=True))
 
-    def draw(self, logits: Array, sds: Array, *, aged_only: bool) -> None:
-        """Draw the unknown classes, given `means` and the fish's standard deviations by stock."""
-        groups = self.groups
-        if aged_only != self._aged_only:
-            self._aged_only = aged_only
-            waiting = aged_only & ~groups.aged[groups.reading[self.latent]]
-            self._count[:] = np.where(waiting, 0, groups.count[self.latent])
-        for array, known in zip((self.counts, self.sums, self.tally), self._known, strict=True):
-            array[:] = known
-        outputs = self.counts, self.sums, self.tally
-        self._draw(logits, self.means, sds, self._log_readings(), *outputs, self.chain.rng)
+    def likelihood(self) -> Groups:
+        """The latent fish, given `means` and `sds`. Whoever changes those must set `stale`."""
+        if self.stale:
+            self._kernel.weigh(self.means, self.sds, self._log_readings())
+            self.stale = False
+        return self._kernel
+
+    def draw(self, logits: Array, *, aged_only: bool, counts_only: bool) -> None:
+        """Draw the unknown classes. With `counts_only`, `sums` and `tally` are left as they are."""
+        self.counts[:] = self._known[0]
+        sums = tally = None
+        if not counts_only:
+            sums, tally = self.sums, self.tally
+            sums[:], tally[:] = self._known[1:]
+        count = self._aged_count if aged_only else self._count
+        self.likelihood().draw(logits, count, self.counts, sums, tally, self.chain.rng)
         self._pad()
 
     def _log_readings(self) -> Array:
@@ -110,25 +120,11 @@ class TrueAges:
         chances = np.log([self.certain, 1 - self.certain, np.ones(len(self.certain))])
         return self._readings + chances[self.groups.certainty].repeat(self.means.shape[2], axis=1)
 
-    def summed(self, logits: Array, sds: Array) -> Summed:
-        """The likelihood of all the fish with their classes summed out, around this state."""
-        if self._summed is None:
-            groups = self.groups
-            batch = 4 * groups.unit + 2 * groups.aged[groups.reading] + np.isnan(groups.size)
-            order = np.argsort(batch, kind="stable")
-            first = np.unique(batch[order], return_index=True)[1]
-            self._summed = Summed(
-                *(np.append(first, len(order)), groups.unit[order[first]], groups.size[order]),
-                *((groups.count * groups.weight)[order], groups.reading[order], len(self.counts)),
-                *(len(self.means), len(self.layout.ages), self._log_nodes),
-            )
-        self._summed.anchor(logits, self.means, sds, self._log_readings())
-        return self._summed
-
     def draw_certainty(self) -> None:
         if len(self.certain):
             certain, uncertain = (self.tally[self.groups.certainty == c].sum(0) for c in (0, 1))
             self.certain[:] = self.chain.rng.beta(1 + certain, 1 + uncertain)
+            self.stale = True
 
     def record(self) -> dict[str, Any]:
         return {"stocks.certain": self.certain} if len(self.certain) else {}

@@ -10,23 +10,14 @@ import math
 import numpy as np
 from scipy import sparse
 
+from caa._kernels.groups import Groups
 from caa._model.layout import Layout
 from caa._sampler.chain import Array, Chain
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
-from caa._sampler.true_ages import TrueAges
 
 _ACCEPTANCE = 0.75
 _LEAPS = 10
-
-
-def is_blurred(layout: Layout, imputed: bool) -> bool:
-    """Whether most fish have an open class. `imputed` fish will be like the aged ones."""
-    groups = layout.groups
-    fish = groups.count * (groups.aged[groups.reading] | (not imputed))
-    is_open = np.count_nonzero(groups.likelihood, axis=(1, 2))[groups.reading] > 1
-    # delta_age pads the drawn counts, which have no such sum.
-    return bool(fish @ is_open > fish.sum() / 2) and not layout.specification.delta_age
 
 
 class Unblur:
@@ -53,10 +44,10 @@ class Unblur:
         parts = x[:first], x[first:second], x[second:]
         return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
 
-    def step(self, ages: TrueAges, sds: Array) -> None:
+    def step(self, likelihood: Groups) -> None:
         """To follow `Proportions.step`, which leaves the unseen direction drawn from its prior."""
         age, rng, system = self.age, self.chain.rng, self.age.system
-        likelihood, prior = ages.summed(age.logits, sds), system.prior_matrix()
+        prior = system.prior_matrix()
         x, gradient, pull, diagonal = np.zeros((4, len(self.information)))
         effects, own, size = self._split(x)
         slopes, precisions = self._split(gradient), self._split(diagonal)
@@ -65,15 +56,15 @@ class Unblur:
         for s, regression in enumerate(self.sizes):
             size[s] = regression.unit_effects
             precisions[2][s] = regression.noise.values["unit.sd"] ** -2
-        origin, size_origin = system.design.times(effects) + own, size.copy()
+        rest, size_origin = age.logits - own - system.design.times(effects), size.copy()
         effects_pull = self._split(pull)[0]
 
         def evaluate(height: bool) -> float:
             """Update `gradient`; with `height`, return the log density."""
-            step = system.design.times(effects)
-            step += own
-            step -= origin
-            value = likelihood.evaluate(step, size - size_origin, slopes[1], slopes[2], height)
+            logits = system.design.times(effects)
+            logits += own
+            logits += rest
+            value = likelihood.evaluate(logits, size - size_origin, slopes[1], slopes[2], height)
             slopes[0][:] = system.design.project(slopes[1])
             np.multiply(diagonal, x, out=pull)
             effects_pull[:] = prior.times(effects)
@@ -83,7 +74,7 @@ class Unblur:
         if self.chain.adapting:
             found = np.empty(len(x))
             parts = self._split(found)
-            likelihood.information(parts[1], parts[2])
+            likelihood.information(age.logits, parts[1], parts[2])
             parts[0][:] = self._squares @ parts[1]
             share = 1 / (1 + 0.2 * self.chain.sweep) if self.information.any() else 1.0
             self.information += share * (found - self.information)
@@ -108,6 +99,6 @@ class Unblur:
             age.effects[:] = effects
             age.logits[:] = age.mean() + own
             for s, regression in enumerate(self.sizes):
-                regression.unit_effects[:] = size[s]
+                regression.unit_effects[:], regression.changed = size[s], True
         if self.chain.adapting:
             self.stride *= math.exp((chance - _ACCEPTANCE) * 4 / (self.chain.sweep + 10) ** 0.65)

@@ -45,15 +45,17 @@ def test_gamma_makes_the_total_rate_a_standard_gamma(rng, assert_follows, fish):
     logits, mean = 3 * rng.standard_normal((2, 20_000, 3)) + 900
     old, old_mean = logits.copy(), mean.copy()
     counts = fish * rng.dirichlet(np.ones(3), len(logits))
-    absorb_gamma(logits, mean, np.empty_like(logits), counts, rng)
+    absorb_gamma(logits, mean, np.empty_like(logits), counts, 0.7, rng)
     np.testing.assert_allclose(np.diff(logits), np.diff(old), atol=1e-10)
-    np.testing.assert_allclose(logits - mean, old - old_mean, atol=1e-10)
+    np.testing.assert_allclose(np.diff(mean), np.diff(old_mean), atol=1e-10)
+    grid = np.linspace(-3, 3, 20_001)
+    assert_follows((logits - mean).mean(axis=1), grid, -0.5 * 3 * (grid / 0.7) ** 2)
     grid = np.linspace(-40, 5, 20_001)
     assert_follows(np.log(np.exp(logits).sum(axis=1)), grid, fish * grid - np.exp(grid))
 
 
 def test_a_unit_without_fish_has_no_rate(rng):
     logits, mean, work, counts = np.zeros((4, 1, 3))
-    absorb_gamma(logits, mean, work, counts, rng)
+    absorb_gamma(logits, mean, work, counts, 0.7, rng)
     assert np.isfinite(logits).all()
     assert np.exp(logits).max() < 1e-100

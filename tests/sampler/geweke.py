@@ -46,8 +46,8 @@ def feed(sampler, world, readings, data):
     )
     old = sampler.true_ages
     del sampler.chain.arrays["certain"]
-    sampler.true_ages = new = TrueAges(sampler.chain, layout)
-    for name in "counts", "sums", "means":
+    sampler.true_ages = new = TrueAges(sampler.chain, layout, old.all_latent)
+    for name in "counts", "sums", "means", "sds":
         getattr(old, name)[...] = getattr(new, name)
         setattr(new, name, getattr(old, name))
     for s, submodel in enumerate(layout.weight if world.weighed else []):
@@ -70,6 +70,8 @@ def chain(world, rng, steps):
     for part in sampler.parts:
         for move in part, *part.walkers:
             move.period = 1
+    # The placeholder fish are all read, but those that follow are not.
+    sampler.second_round = not sampler.unblur
     readings = every_reading(world, sampler.layout)
     state, data = world.simulate(rng, 1)
     feed(sampler, world, readings, data)

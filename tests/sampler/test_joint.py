@@ -3,7 +3,7 @@
 import pytest
 
 from caa._kernels import moments
-from caa._sampler import growth, lines, metropolis, proportions, scale, system, true_ages
+from caa._sampler import growth, lines, metropolis, proportions, scale, system, true_ages, unblur
 
 from .geweke import scores
 from .parts import ERROR, NARROW, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
@@ -153,6 +153,19 @@ def spoil_shift(right):
     return wrong
 
 
+def spoil_likelihood(likelihood):
+    class Spoilt:
+        information = likelihood.information
+
+        @staticmethod
+        def evaluate(logits, size_step, slope, size_slope, height):
+            value = likelihood.evaluate(logits, 0 * size_step, slope, size_slope, height)
+            size_slope[:] = 0
+            return value
+
+    return Spoilt
+
+
 def without_jacobian(right):
     def wrong(prior, z):
         value = right(prior, z)[0]
@@ -175,6 +188,7 @@ FAULTS = {
     "unit effects": ("plain", moments, "draw_units", change_argument(4, lambda z: 0.8 * z)),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
     "true ages": ("plain", true_ages.TrueAges, "draw", change_argument(1, lambda x: 0 * x)),
+    "unblur": ("age terms", unblur.Unblur, "step", change_argument(1, spoil_likelihood)),
     "growth": ("nodes", growth.GrowthWalker, "walk", sharpened),
     "haul size": (
         "haul size known",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from caa._kernels.unread import Groups
+from caa._kernels.groups import Groups
 
 STOCKS, AGES, NODES = 2, 3, np.array([0.3, 0.7])
 SD = np.array([0.5, 0.9])
@@ -10,15 +10,16 @@ SD = np.array([0.5, 0.9])
 READINGS = np.array([[[1, 1, 1], [1, 1, 1]], [[0, 0.8, 0.2], [0.1, 0.3, 0]]])
 
 
-def draw(rng, start, size, count, weight, reading, logits, mean):
-    units = len(start) - 1
+def draw(rng, start, unit, size, count, weight, reading, logits, mean):
+    units, count = len(logits), np.array(count, np.int64)
     groups = Groups(
-        *(np.array(start, np.intp), np.array(size, float), np.array(count, np.int64)),
+        *(np.array(start, np.intp), np.array(unit, np.intp), np.array(size, float), count),
         *(np.array(weight, float), np.array(reading, np.intp), STOCKS, AGES, np.log(NODES)),
     )
     readings = np.where(READINGS > 0, np.log(READINGS + 1e-300), -1e30).reshape(2, -1).repeat(2, 1)
     out = np.zeros((units, 6)), np.zeros((STOCKS, units, 6, 3)), np.zeros((2, STOCKS))
-    groups.draw(logits, mean, SD, readings, *out, rng)
+    groups.weigh(mean, SD, readings)
+    groups.draw(logits, count, *out, rng)
     return out
 
 
@@ -38,9 +39,8 @@ def chances(logits, mean, size, reading):
 def test_a_group_is_multinomial(rng, count, reading, size):
     units, logits, mean = 10_000, rng.standard_normal(6), 0.5 * rng.standard_normal((2, 1, 6))
     columns = (np.full(units, x) for x in (size, count, 1, reading))
-    counts, sums, _ = draw(
-        rng, range(units + 1), *columns, np.tile(logits, (units, 1)), np.tile(mean, (1, units, 1))
-    )
+    state = np.tile(logits, (units, 1)), np.tile(mean, (1, units, 1))
+    counts, sums, _ = draw(rng, range(units + 1), range(units), *columns, *state)
     p = chances(logits, mean, size, reading)
     drawn = np.moveaxis(sums[..., 0], 1, 0).reshape(units, -1)
     if np.isnan(size):
@@ -56,11 +56,11 @@ def test_a_group_is_multinomial(rng, count, reading, size):
 
 
 def test_outputs_sum_the_weighted_groups_of_each_unit(rng):
-    start, unit = [0, 0, 3, 3, 5], [1, 1, 1, 3, 3]
-    size, reading = [0.4, np.nan, -0.7, 1.5, 0.2], [0, 1, 1, 0, 0]
+    start, unit = [0, 2, 3, 5], [1, 1, 1, 3, 3]
+    size, reading = [0.4, -0.7, np.nan, 1.5, 0.2], [0, 1, 1, 0, 0]
     count, weight = np.array([1, 2, 3, 1, 0]) * 10**12, [0.5, 1, 2, 1.5, 1]
     logits, mean = rng.standard_normal((4, 6)), rng.standard_normal((2, 4, 6))
-    found = draw(rng, start, size, count, weight, reading, logits, mean)
+    found = draw(rng, start, [1, 1, 3], size, count, weight, reading, logits, mean)
     counts, sums, tally = (np.zeros_like(x) for x in found)
     for u, y, r, n in zip(unit, size, reading, count * weight, strict=True):
         expected = n * chances(logits[u], mean[:, u], y, r)
@@ -74,5 +74,5 @@ def test_outputs_sum_the_weighted_groups_of_each_unit(rng):
 
 def test_an_absurd_size_still_gets_a_possible_class(rng):
     mean = np.tile(np.arange(6.0), (2, 1, 1))
-    counts = draw(rng, [0, 1], [500.0], [100], [1], [1], np.zeros((1, 6)), mean)[0]
+    counts = draw(rng, [0, 1], [0], [500.0], [100], [1], [1], np.zeros((1, 6)), mean)[0]
     np.testing.assert_array_equal(counts, [[0, 0, 0, 0, 100, 0]])

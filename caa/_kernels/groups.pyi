@@ -8,6 +8,7 @@ class Groups:
     def __init__(
         self,
         start: _Index,
+        unit: _Index,
         size: _Array,
         count: NDArray[np.int64],
         weight: _Array,
@@ -16,14 +17,17 @@ class Groups:
         ages: int,
         log_nodes: _Array,
     ) -> None: ...
+    def weigh(self, mean: _Array, sd: _Array, readings: _Array) -> None: ...
     def draw(
         self,
         logits: _Array,
-        mean: _Array,
-        sd: _Array,
-        readings: _Array,
+        count: NDArray[np.int64],
         counts: _Array,
-        sums: _Array,
-        tally: _Array,
+        sums: _Array | None,
+        tally: _Array | None,
         rng: np.random.Generator,
     ) -> None: ...
+    def evaluate(
+        self, logits: _Array, size_step: _Array, slope: _Array, size_slope: _Array, height: bool
+    ) -> float: ...
+    def information(self, logits: _Array, out: _Array, size_out: _Array) -> None: ...

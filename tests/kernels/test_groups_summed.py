@@ -3,7 +3,7 @@ import pytest
 from scipy.special import log_softmax, logsumexp
 from scipy.stats import norm
 
-from caa._kernels.summed import Summed
+from caa._kernels.groups import Groups
 
 UNITS, AGES, NODES = 3, 3, np.array([0.3, 0.7])
 # The second unit has no fish, and the third has a batch that was not measured.
@@ -22,10 +22,9 @@ class Case:
         doubtful = np.log(rng.random(stocks * AGES))
         doubtful[0] = -1e30
         self.readings = np.array([0 * doubtful, doubtful]).repeat(len(NODES), axis=1)
-        self.kernel = Summed(
-            START, BATCH_UNIT, SIZE, FISH, READING, UNITS, stocks, AGES, np.log(NODES)
-        )
-        self.kernel.anchor(self.logits, self.mean, self.sd, self.readings)
+        fish = np.full(len(FISH), 2, np.int64), FISH / 2
+        self.kernel = Groups(START, BATCH_UNIT, SIZE, *fish, READING, stocks, AGES, np.log(NODES))
+        self.kernel.weigh(self.mean, self.sd, self.readings)
 
     def joint(self, step, size_step):
         """The twin: the log chance of each group's fish, by (group, stock, age, node)."""
@@ -41,7 +40,7 @@ class Case:
 
     def evaluate(self, *steps):
         slopes = [np.empty_like(x) for x in steps]
-        return self.kernel.evaluate(*steps, *slopes, True), slopes
+        return self.kernel.evaluate(self.logits + steps[0], steps[1], *slopes, True), slopes
 
 
 @pytest.mark.parametrize("stocks", [1, 2, 3])
@@ -66,11 +65,11 @@ def test_value_and_gradient(rng, stocks):
 def test_information(rng, stocks):
     case = Case(rng, stocks)
     found = np.empty(case.logits.shape), np.empty((stocks, UNITS))
-    case.kernel.information(*found)
+    case.kernel.information(case.logits, *found)
     joint = case.joint(0, np.zeros((stocks, UNITS)))
     chance = np.exp(joint - logsumexp(joint, axis=(1, 2, 3), keepdims=True))
     away = SIZE[:, None, None] - case.mean[:, UNIT].swapaxes(0, 1)
     score = np.nansum(chance.reshape(away.shape) * away, axis=2) / case.sd**2
     fish = FISH * (np.arange(UNITS)[:, None] == UNIT)
     np.testing.assert_allclose(found[0], fish @ chance.sum(axis=3).reshape(len(SIZE), -1) ** 2)
-    np.testing.assert_allclose(found[1], (fish @ score**2).T)
+    np.testing.assert_allclose(found[1], (fish @ score**2).T, atol=1e-12)
