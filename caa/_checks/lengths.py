@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from caa._arguments import check_interval
 from caa._checks.units import Index, Sizes, logits
 from caa._messages import InputError, suggest
 from caa._model.block import Array
@@ -20,7 +21,6 @@ from caa._model.submodel import exact_age
 from caa._predict.catch import names_in
 from caa._predict.effects import Draws
 from caa._seeds import stream
-from caa._settings import check_interval
 from caa._tables.cells import column_key
 from caa._tables.order import natural_key
 

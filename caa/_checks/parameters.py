@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from caa._arguments import check_interval
 from caa._diagnostics import convergence
 from caa._model.posterior import Posterior, variables
-from caa._settings import check_interval
 
 
 def summarise(posterior: Posterior, interval: float) -> pd.DataFrame:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from caa._arguments import check_interval
 from caa._checks.coverage import cell_columns
 from caa._checks.lengths import Residuals
 from caa._model.block import Array, Block
 from caa._model.submodel import Submodel
 from caa._predict.catch import By, check_plus_group, names_in
-from caa._settings import check_interval
 
 if TYPE_CHECKING:
     from caa._predict.catch import Catch

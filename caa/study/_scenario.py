@@ -110,8 +110,8 @@ def built_in(name: str) -> Scenario:
     landings = equal_landings(levels)
     groups = [{"count": n * scale, "measured": 80, "aged": aged} for n, aged in ((10, 80), (40, 0))]
     units = even_units(landings.drop(columns="weight"), groups)
-    # The rare ages mix more slowly with many unread fish, or with stocks of much the same size.
-    sampler = {"draws": 1000} if name in ("all-covariates", "two-stocks") else None
+    # Shares mix more slowly between stocks of much the same size.
+    sampler = {"draws": 1000} if name == "two-stocks" else None
     return Scenario(
         model, units, landings, parameters=parameters, length_step=1.0, name=name, sampler=sampler
     )
