@@ -22,6 +22,8 @@ cdef Loop double_loop(ufunc) except *:
     cdef int i = ufunc.types.index("d->d")
     cdef PyUFuncObject *loops = <PyUFuncObject *> <void *> ufunc
     cdef Loop loop
+    if loops.functions == NULL or loops.functions[i] == NULL:
+        raise ImportError(f"caa cannot use NumPy {np.__version__}. Install a newer caa.")
     loop.function, loop.data = <Function> loops.functions[i], NULL
     if loops.data != NULL:
         loop.data = loops.data[i]
