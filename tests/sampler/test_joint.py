@@ -199,9 +199,13 @@ FAULTS = {
 }
 
 
+# So few fish say little about growth, and a fault there takes longer to show.
+STEPS = dict.fromkeys(FAULTS, 2000) | {"growth": 4000}
+
+
 @pytest.mark.parametrize(
     ("fault", "steps"),
-    [("unit step", 300), *(pytest.param(fault, 2000, marks=pytest.mark.slow) for fault in FAULTS)],
+    [("unit step", 300), *(pytest.param(*x, marks=pytest.mark.slow) for x in STEPS.items())],
 )
 def test_a_broken_move_is_found(fault, steps, monkeypatch):
     name, owner, attribute, spoil = FAULTS[fault]
