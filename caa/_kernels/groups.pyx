@@ -107,7 +107,8 @@ cdef class Groups:
         batch = np.repeat(np.arange(len(unit)), lengths)
         self.fish = fish
         self.total = total = np.add.reduceat(fish, start[:len(unit)])
-        self.middle = middle = np.add.reduceat(fish * known, start[:len(unit)]) / total
+        middle = np.add.reduceat(fish * known, start[:len(unit)]) / np.where(total, total, 1)
+        self.middle = middle
         self.away = known - middle[batch]
         self.density = np.empty(len(size) * self.components)
         self.span = np.empty((len(unit), 2 * self.components), np.intp)

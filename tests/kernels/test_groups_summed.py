@@ -73,3 +73,14 @@ def test_information(rng, stocks):
     fish = FISH * (np.arange(UNITS)[:, None] == UNIT)
     np.testing.assert_allclose(found[0], fish @ chance.sum(axis=3).reshape(len(SIZE), -1) ** 2)
     np.testing.assert_allclose(found[1], (fish @ score**2).T, atol=1e-12)
+
+
+def test_a_batch_without_fish_adds_nothing():
+    start, zero = np.arange(2, dtype=np.intp), np.zeros(1, np.intp)
+    kernel = Groups(
+        start, zero, np.ones(1), np.zeros(1, np.int64), np.ones(1), zero, 1, 2, 0.0 * zero
+    )
+    kernel.weigh(np.zeros((1, 1, 2)), np.ones(1), np.zeros((1, 2)))
+    slopes = np.ones((1, 2)), np.ones((1, 1))
+    assert kernel.evaluate(np.zeros((1, 2)), np.zeros((1, 1)), *slopes, True) == 0
+    assert not any(x.any() for x in slopes)
