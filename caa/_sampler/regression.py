@@ -31,12 +31,12 @@ class Regression:
     ) -> None:
         self.chain, self.submodel, self.rows = chain, submodel, rows
         self.used, name = used.astype(float), submodel.name
-        # Growth parameters need every sweep, and then the standard deviations skip turns instead.
-        self.period, period = (1, _PERIOD) if len(submodel.growth_parameters) else (_PERIOD, 1)
-        self.blocks = [Effects(chain, block, period) for block in submodel.blocks]
+        # Growth parameters need every sweep.
+        self.period = 1 if len(submodel.growth_parameters) else _PERIOD
+        self.blocks = [Effects(chain, block) for block in submodel.blocks]
         parts = [Part(e, feature) for e in self.blocks for feature in submodel.features[e.block]]
         self.system = System(parts, submodel.width)
-        self.noise = Walker(chain, name, submodel.plan.noise, period)
+        self.noise = Walker(chain, name, submodel.plan.noise)
         self.growth = GrowthWalker(chain, f"{name}.growth", submodel.growth_parameters)
         self.walkers = [self.noise, *(e for e in self.blocks if len(e.point)), self.growth]
         self.effects = chain.array(f"{name}.effects", np.zeros((self.system.size, 1)))

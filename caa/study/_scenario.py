@@ -110,8 +110,8 @@ def built_in(name: str) -> Scenario:
     landings = equal_landings(levels)
     groups = [{"count": n * scale, "measured": 80, "aged": aged} for n, aged in ((10, 80), (40, 0))]
     units = even_units(landings.drop(columns="weight"), groups)
-    # Shares mix more slowly between stocks of much the same size.
-    sampler = {"draws": 1000} if name == "two-stocks" else None
+    # Shares mix slowly between stocks of much the same size, and fast with 100 aged hauls.
+    sampler = {"two-stocks": {"draws": 1000}, "all-covariates": {"draws": 250}}.get(name)
     return Scenario(
         model, units, landings, parameters=parameters, length_step=1.0, name=name, sampler=sampler
     )
