@@ -109,7 +109,11 @@ def built_in(name: str) -> Scenario:
     model = Model(*formulas, ages=(1, 6), length_only="cut", **options)
     landings = equal_landings(levels)
     groups = [{"count": n * scale, "measured": 80, "aged": aged} for n, aged in ((10, 80), (40, 0))]
-    units = even_units(landings.drop(columns="weight"), groups)
+    # As in the report, many cells of all-covariates have no data. With just one aged haul in each
+    # cell, the lengths' unit and cell effects could not be told apart.
+    cells = landings.drop(columns="weight")
+    sampled = even_units(cells, [{"count": min(len(cells), 60), "measured": 0, "aged": 0}])
+    units = even_units(sampled[cells.columns], groups)
     # Shares mix slowly between stocks of much the same size, and fast with 100 aged hauls.
     sampler = {"two-stocks": {"draws": 1000}, "all-covariates": {"draws": 250}}.get(name)
     return Scenario(

@@ -59,11 +59,12 @@ def resident_mb(pid):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads memory from /proc")
 def test_cod(benchmark, shared, tmp_path):
-    analysis, peak = read_analysis(shared / "data" / "cod"), 0.0
+    path = shared / "data" / "cod" / "analysis.toml"
+    analysis, peak = read_analysis(path), 0.0
 
     def run():
         nonlocal peak
-        process = subprocess.Popen([*COMMAND, "run", analysis.path, "-o", tmp_path])
+        process = subprocess.Popen([*COMMAND, "run", path, "-o", tmp_path])
         while process.poll() is None:
             peak = max(peak, resident_mb(process.pid))
             time.sleep(0.25)

@@ -21,7 +21,8 @@ def schnute_richards(analysis):
 
 
 def age_error(analysis):
-    return analysis.formulas, {"ages": (1, 19), "age_error": analysis.path.parent / "age_error.tsv"}
+    errors = analysis.samples.with_name("age_error.tsv")
+    return analysis.formulas, {"ages": (1, 19), "age_error": errors}
 
 
 def unchanged(analysis):
