@@ -57,7 +57,8 @@ def continued(path):
     assert longer.posterior.isel(draw=slice(25)).equals(fit.posterior)
     for name in "weight[coastal].slope", "weight[atlantic].slope":
         old, new = np.split(longer.posterior[name].to_numpy(), 2, axis=1)
-        assert not np.isin(new, old).any()
+        # A Gaussian submodel's draw stands for three sweeps, so the last may come twice more.
+        assert not np.isin(new[:, 2:], old).any()
         assert abs(new.mean() - old.mean()) < 2 * old.std()
     return longer
 
