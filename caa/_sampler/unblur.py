@@ -69,7 +69,7 @@ class Unblur:
             np.multiply(diagonal, x, out=pull)
             effects_pull[:] = prior.times(effects)
             np.subtract(gradient, pull, out=gradient)
-            return value - x @ pull / 2 if height else math.nan
+            return value - float(x @ pull) / 2 if height else math.nan
 
         if self.chain.adapting:
             found = np.empty(len(x))
@@ -93,7 +93,7 @@ class Unblur:
                 x += velocity
                 after = evaluate(height=leap == self.leaps - 1)
             velocity += kick * gradient / 2
-            gain = after - velocity @ (velocity / kick) / 2 - before
+            gain = float(after - velocity @ (velocity / kick) / 2 - before)
         chance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
         if rng.random() < chance:
             age.effects[:] = effects
