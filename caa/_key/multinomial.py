@@ -13,8 +13,10 @@ from scipy import linalg, sparse
 Array = NDArray[np.float64]
 
 _ROUNDS = 30
-# A gain in log density this small moves the mode by a small part of its uncertainty.
-_CONVERGED = 0.3
+# The gain in log density, for each unit, below which the mode and the variances have settled.
+_CONVERGED = 1e-3
+# Random directions that stand in for all of the global effects, which would take far longer.
+_PROBES = 32
 
 
 @dataclass
@@ -25,7 +27,7 @@ class Spread:
     guesses: Array
 
     def __post_init__(self) -> None:
-        self.variances = self.guesses.copy()
+        self.variances, self.freedom = self.guesses.copy(), np.inf
 
     def precision(self) -> Array:
         return linalg.inv(np.tensordot(self.variances, self.shapes, 1))
@@ -40,6 +42,13 @@ class Spread:
         known = np.tensordot(self.shapes, count * precision - precision @ uncertainty @ precision)
         v = self.variances
         self.variances = (v * v * explained + self.guesses) / (v * known + 1)
+        self.freedom = float(np.sum(v * known + 1))
+
+    def draw_scale(self, rng: np.random.Generator) -> float:
+        """The true standard deviations over the estimated ones, given their degrees of freedom."""
+        if self.freedom == np.inf:
+            return 1.0
+        return float(np.sqrt(self.freedom / rng.chisquare(self.freedom)))
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ class Multinomial:
         self.mode = np.zeros(self.design.shape[1])
         self.own_mode = np.zeros((len(self.seen), self.shape[2]))
         self._fit(counts, effects, own)
-        self.own_prior = np.linalg.cholesky(np.linalg.inv(own.precision()))
+        self.own, self.own_prior = own, np.linalg.cholesky(np.linalg.inv(own.precision()))
 
     def _fit(self, counts: Counts, effects: list[Effect], own: Spread) -> None:
         _, features, classes = self.shape
@@ -86,6 +95,7 @@ class Multinomial:
         design = self.design[(self.seen[:, None] * width + np.arange(width)).ravel()]
         ends = np.cumsum([0, *(effect.design.shape[1] for effect in effects)])
         unit = np.repeat(np.arange(len(self.seen)), np.diff(counts.start)[self.seen])
+        probes = np.random.default_rng(0).choice([-1, 1], (ends[-1], _PROBES)) / np.sqrt(_PROBES)
 
         def chances(mode: Array, own_mode: Array) -> Array:
             coefficients = (design @ mode).reshape(-1, features, classes)
@@ -122,7 +132,7 @@ class Multinomial:
                 size /= 2
             self.mode += size * step
             self.own_mode += size * own_step
-            if gain < _CONVERGED:
+            if gain < _CONVERGED * len(self.seen):
                 break
             # Far from the mode the effects say nothing of their variances.
             if gain > 0.05 * counts.numbers.sum():
@@ -135,7 +145,11 @@ class Multinomial:
                 mixed = np.tensordot(effect.structure, rows, 1)
                 uncertainty = np.einsum("lkp,ljp->kj", rows, mixed, optimize=True)
                 effect.spread.update(mode.T @ effect.structure @ mode, uncertainty, levels)
-            own.update(self.own_mode.T @ self.own_mode, own_covariance.sum(axis=0), len(self.seen))
+            # A unit's own effect is also uncertain through the global ones. Without that, few
+            # units would seem to differ less than they do.
+            passed = self.coupling @ (design @ (inverse @ probes)).reshape(-1, width, _PROBES)
+            uncertainty = (own_covariance + passed @ passed.swapaxes(1, 2)).sum(axis=0)
+            own.update(self.own_mode.T @ self.own_mode, uncertainty, len(self.seen))
         self.own_root = np.linalg.cholesky(own_covariance)
 
     def coefficients(self, rng: np.random.Generator | None) -> Array:
@@ -150,7 +164,7 @@ class Multinomial:
         )
         change = (self.design @ away).reshape(self.shape)
         z = rng.standard_normal((units, classes))
-        own = z @ self.own_prior.T
+        own = z @ self.own_prior.T * self.own.draw_scale(rng)
         own[self.seen] = np.einsum("ukj,uj->uk", self.own_root, z[self.seen])
         own[self.seen] -= np.einsum(
             "ukj,uj->uk", self.coupling, change[self.seen].reshape(len(self.seen), -1)

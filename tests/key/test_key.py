@@ -94,8 +94,8 @@ def test_hiding_needs_some_units_kept():
 
 @pytest.mark.slow
 def test_intervals_cover():
-    model, replicates, covered = caa.Model("age ~ 1", ages=(1, 6)), 200, []
-    for seed in range(replicates):
+    model, replicates, covered = caa.Model("age ~ 1", ages=(1, 6)), 400, []
+    for seed in range(1000, 1000 + replicates):
         truth = simulate(model, seed)
         fit = model.fit(truth.samples, **{**QUICK, "seed": seed}, draws=300)
         table, number = fit.predict(LANDINGS).at_age(interval=0.8), truth.catch["number"]

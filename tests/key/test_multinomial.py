@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize, sparse, stats
 
 from caa._key import multinomial
 from caa._key.multinomial import Counts, Effect, Multinomial, Spread, softmax
@@ -66,3 +66,26 @@ def test_the_units_spread_is_estimated(sd):
     Multinomial(counts, effects, own)
     # Four standard errors of a log sd with two contrasts a unit, a fifth more for the noise.
     assert np.log(own.variances[0] ** 0.5 / sd) == pytest.approx(0, abs=4.8 / np.sqrt(4 * units))
+
+
+def test_few_units_do_not_seem_more_alike_than_they_are():
+    """With many fish the units' effects are as good as seen, so their sample variance is right."""
+    units, own = 4, spread(1.0)
+    counts, unit, effects = problem(np.random.default_rng(3), units, rows=20, fish=5000, own_sd=1)
+    model = Multinomial(counts, effects, own)
+    seen = model.coefficients(None)[: unit.max() + 1, 0]
+    squares = np.square(seen - seen.mean(axis=0) - seen.mean(axis=1)[:, None] + seen.mean()).sum()
+    # The guess is one degree of freedom more. The mean, which has a prior, costs nearly one unit.
+    freedom = (len(seen) - 1) * (CLASSES - 1) + 1
+    assert freedom <= own.freedom < freedom + 1
+    assert own.variances[0] == pytest.approx((squares + 1) / freedom, rel=1 / freedom)
+
+
+def test_an_unseen_units_effect_carries_the_doubt_about_the_spread():
+    rng, own = np.random.default_rng(4), spread(1.0)
+    counts, _, effects = problem(rng, 4, rows=20, fish=50, own_sd=1)
+    model = Multinomial(counts, effects, own)
+    model.design = 0 * model.design
+    draws = [model.coefficients(rng)[-1, 0, 0] for _ in range(20000)] / own.variances[0] ** 0.5
+    assert stats.kstest(draws, stats.t(own.freedom).cdf).pvalue > 0.001
+    assert stats.kstest(draws, "norm").pvalue < 0.001
