@@ -10,12 +10,11 @@ import pandas as pd
 from caa._exports import gadget, intercatch, sam
 from caa._exports.groups import Grouping, find_column, years_of
 from caa._exports.intercatch import Submission
-from caa._messages import InputError, note, suggest
+from caa._messages import InputError, note
 
 __all__ = ["FILES", "check_exports", "write_exports"]
 
 FILES = (*sam.FILES, *gadget.FILES, *intercatch.FILES)
-_FORMATS = ("sam", "gadget", "intercatch")
 
 
 def check_exports(
@@ -32,9 +31,6 @@ def check_exports(
     `lengths` says whether the model has a length formula.
     """
     formats, columns = list(formats), list(map(str, landings_columns))
-    for name in formats:
-        if name not in _FORMATS:
-            raise InputError(f"formats has {name!r}. {suggest(name, _FORMATS)}")
     if not formats:
         return
     if "gadget" in formats and not lengths:
