@@ -77,7 +77,7 @@ def even_units(cells: pd.DataFrame, groups: Sequence[Mapping[str, int]]) -> pd.D
 def built_in(name: str) -> Scenario:
     """A scenario of Rognebakke and Hirst (2011), chapter 4. Growth and spreads are our choice."""
     levels: dict[str, Sequence[Any]] = {"quarter": range(1, 5)}
-    terms, growth, scale, stocks = "quarter", "log(age)", 1, [""]
+    terms, age_terms, growth, scale, stocks = "quarter", "", "log(age)", 1, [""]
     options: dict[str, Any] = {}
     shares = np.array([0.31, 0.02] * 3)
     # 21 cm at age 1 and 74 cm at age 6, like young cod.
@@ -93,6 +93,8 @@ def built_in(name: str) -> Scenario:
         chances = 0.9 * np.eye(6) + 0.05 * (np.eye(6, k=1) + np.eye(6, k=-1))
         chances[[0, -1], [0, -1]] = 0.95
         options["age_error"] = pd.DataFrame(chances, range(1, 7), range(1, 7))
+        # As docs/model.md advises with age error: a fixed factor makes the rare ages too few.
+        age_terms = "iid(quarter)"
     elif name == "two-stocks":
         options["stocks"] = {
             "column": "otolith_type",
@@ -105,8 +107,8 @@ def built_in(name: str) -> Scenario:
         )
     parameters: dict[str, Any] = {"age.constant": np.tile(np.log(shares), (len(stocks), 1))}
     parameters |= {f"length{s}.{key}": x for s in stocks for key, x in curves[s].items()}
-    formulas = f"age ~ {terms}", f"length ~ {growth} + {terms}", f"weight ~ log(length) + {terms}"
-    model = Model(*formulas, ages=(1, 6), length_only="cut", **options)
+    sizes = f"length ~ {growth} + {terms}", f"weight ~ log(length) + {terms}"
+    model = Model(f"age ~ {age_terms or terms}", *sizes, ages=(1, 6), length_only="cut", **options)
     landings = equal_landings(levels)
     groups = [{"count": n * scale, "measured": 80, "aged": aged} for n, aged in ((10, 80), (40, 0))]
     # As in the report, many cells of all-covariates have no data. With just one aged haul in each
