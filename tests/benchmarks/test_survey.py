@@ -74,7 +74,7 @@ def test_the_model_of_cod(benchmark, exchange, files, tmp_path):
     options = ["--species", str(COD), "--areas", files[1], "--model", "--seed", "1", "-o", tmp_path]
     command = [sys.executable, "-c", COMMAND, "survey", files[0], *options]
     output = benchmark.pedantic(subprocess.check_output, [command], rounds=1)
-    seconds, kilobytes = map(float, output.split())
+    seconds, kilobytes = map(float, output.splitlines()[-1].split())
     means = Survey(exchange, COD, files[1]).index_at_length(seed=1)
     model = pd.read_csv(tmp_path / "index_at_length.csv")
     both = means.merge(model, on=["year", "quarter", "length"], suffixes=("", "_model"))
@@ -86,4 +86,5 @@ def test_the_model_of_cod(benchmark, exchange, files, tmp_path):
         "overlap": f"{overlap.sum()} of {len(both)}, main {overlap[main].sum()} of {main.sum()}",
         "median_ratio": (both["index_model"] / both["index"])[main].median(),
     }
+    print(f"\n{benchmark.extra_info}")
     assert overlap[main].all()
