@@ -11,6 +11,7 @@ from caa._model.layout import Layout
 from caa._model.observations import classify, distinct
 from caa._model.submodel import Submodel
 from caa._tables.faults import Faults
+from caa._terms.effects import Fixed
 from caa._terms.term import Term
 
 
@@ -119,6 +120,13 @@ def report_thin_data(layout: Layout) -> None:
             f"Only {layout.age.sampled.sum()} of the units have aged fish, so the variation "
             "between units rests on the prior. Add samples before relying on the intervals."
         )
+    misread = (dataset.age_error != np.eye(len(layout.ages))).any()
+    for block in layout.age.blocks:
+        if misread and isinstance(block.term, Fixed) and "sd" not in block.call.keywords:
+            note(
+                f"With age error, the fixed factor {block.call.text} can make rare ages too few. "
+                f"Write iid({':'.join(block.term.columns)}), unless each level has many aged fish."
+            )
     if stocks is None:
         return
     stray = classify(fish, stocks)[0] < 0

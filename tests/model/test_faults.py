@@ -91,6 +91,22 @@ def test_fish_with_no_length_count_toward_the_ages_only(samples):
     assert after["mean_length"] == pytest.approx(before["mean_length"], rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("term", "misread", "advised"),
+    [
+        ("gear", 0.1, True),
+        ("gear", 0, False),
+        ("iid(gear)", 0.1, False),
+        ("fixed(gear, sd=0.3)", 0.1, False),
+    ],
+)
+def test_a_fixed_factor_with_age_error(samples, term, misread, advised):
+    ages = range(7, 12)
+    errors = pd.DataFrame((1 - misread) * np.eye(5) + misread / 5, ages, ages)
+    notes = catch(f"age ~ {term}", samples, age_error=errors).notes
+    assert any("rare ages too few. Write iid(gear)" in text for text in notes) == advised
+
+
 def test_ages_never_seen_age_zero_and_an_empty_plus_group(samples):
     with pytest.warns(caa.DataWarning, match="No fish was read as age 0, .* 12, 13"):
         found = catch("age ~ gear", samples, ages=(0, 13))
