@@ -16,6 +16,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fnmatch import fnmatchcase
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,7 @@ def writing(directory: str | os.PathLike[str], stale: Iterable[str] = ()) -> Ite
     stale : iterable of str
         Names or globs of the outputs that only some runs write. One that an earlier run wrote
         under the same `stale`, and this run does not, is removed. A hidden record tells these from
-        files that the user made or has edited, which are kept.
+        files that the user made or has edited, which are kept: as `NAME.bak` if they are replaced.
     """
     directory = Path(directory).expanduser().resolve()
     if directory.exists() and not directory.is_dir():
@@ -158,7 +159,7 @@ def _digest(path: Path) -> str:
 
 
 def _outdated(new: Path, directory: Path, stale: list[str]) -> list[str]:
-    """The files to remove; those that a later run may remove are recorded in `new`."""
+    """The files to remove. `new` gains the record, and copies of the user's files in its way."""
 
     def optional(name: str) -> bool:
         return any(fnmatchcase(name, pattern) for pattern in stale)
@@ -170,6 +171,13 @@ def _outdated(new: Path, directory: Path, stale: list[str]) -> list[str]:
     written = _names(new)
     record = {name: digest for name, digest in earlier.items() if not optional(name)}
     record |= {name: _digest(new / name) for name in written if optional(name)}
+    for name in filter(optional, written):
+        path = directory / name
+        if path.is_file() and _digest(path) not in (earlier.get(name), record[name]):
+            spares = (f"{name}.bak{i or ''}" for i in count())
+            spare = next(x for x in spares if not os.path.lexists(directory / x))
+            shutil.copy2(path, new / spare)
+            note(f"{name} held something that caa did not write. That is now in {spare}.")
     removed = []
     for name, digest in earlier.items():
         path = directory / name

@@ -45,13 +45,17 @@ def whole(least: int) -> Kind:
 
 @dataclass(frozen=True)
 class Section:
-    """One table of a TOML file. Faults are gathered, and a faulty value reads as absent."""
+    """One table of a TOML file. Faults are gathered, and a faulty value reads as absent.
+
+    `number` counts from 0 among the tables of one name, such as [[samples]].
+    """
 
     file: Path
     values: dict[str, Any]
     faults: Faults
     lines: list[str]
     name: str = ""
+    number: int = 0
 
     def allow(self, keys: Iterable[str], elsewhere: dict[str, str] | None = None) -> None:
         """Report every other key. `elsewhere` gives the table of keys that may have strayed."""
@@ -100,13 +104,14 @@ class Section:
 
     def _line(self, key: str) -> list[str]:
         """The line of a key, where it is written in the plain way."""
-        table = ""
+        table, passed = "", -1 if self.name else 0
         for number, line in enumerate(self.lines, 1):
             if header := re.match(r"\s*\[+\s*([\w.-]+)\s*\]", line):
                 table = header[1]
+                passed += table == self.name
                 if table == f"{self.name}.{key}".lstrip("."):
                     return [f"line {number}"]
-            elif table == self.name and line.partition("=")[0].strip(" \t\"'") == key:
+            elif (table, passed) == (self.name, self.number) and _key_of(line) == key:
                 return [f"line {number}"]
         return []
 
@@ -122,6 +127,10 @@ def read_toml(path: str | os.PathLike[str]) -> Iterator[Section]:
         raise InputError(_syntax_error(file.name, lines, str(error))) from None
     with Faults() as faults:
         yield Section(file, values, faults, lines)
+
+
+def _key_of(line: str) -> str:
+    return line.partition("=")[0].strip(" \t\"'")
 
 
 def _is_path(value: object) -> bool:

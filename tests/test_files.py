@@ -85,6 +85,16 @@ def test_an_edited_output_is_not_removed(tmp_path):
     assert "by.csv" in notes[0]
 
 
+def test_a_file_in_the_way_of_an_optional_output_is_kept(tmp_path, disk):
+    put(tmp_path, {"by.csv": "mine", "by.csv.bak": "mine too"})
+    with recording() as notes:
+        run(tmp_path, OLD)
+        run(tmp_path, OLD | {"by.csv": "new by"})
+    kept = {"by.csv": "new by", "by.csv.bak": "mine too", "by.csv.bak1": "mine"}
+    assert visible(tmp_path) == OLD | kept
+    assert len(notes) == 1 and "by.csv.bak1" in notes[0]
+
+
 def test_a_failed_run_changes_nothing(tmp_path):
     run(tmp_path, OLD)
     for directory in (tmp_path, tmp_path / "not" / "yet"):

@@ -18,6 +18,7 @@ from caa._checks.lengths import Residuals
 from caa._checks.parameters import summarise
 from caa._data import Landings
 from caa._messages import note, recording
+from caa._model.coverage import report_mismatches
 from caa._model.dataset import read_landed
 from caa._parallel import available_cores
 from caa._predict.advice import advise
@@ -116,6 +117,7 @@ class Fit:
         lengths: bool = False,
     ) -> Catch:
         with recording() as more:
+            report_mismatches(self._layout, landings)
             catch = Catch(Prediction(self._posterior, landings, self._cores), [])
             if lengths and self._layout.length:
                 catch._predict_with_lengths()

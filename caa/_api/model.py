@@ -8,7 +8,7 @@ from caa._api.fit import Fit, count_cores
 from caa._arguments import whole_number
 from caa._data import Landings
 from caa._messages import InputError, recording
-from caa._model.coverage import Cells, report_thin_data
+from caa._model.coverage import Cells, report_mismatches, report_thin_data
 from caa._model.dataset import Dataset, read_dataset, read_landed
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
@@ -60,6 +60,7 @@ def prepare(
         if layout and landed:
             # These notes belong to the catch, not to the fit.
             with faults.catching(), recording(mute=check is None):
+                report_mismatches(layout, landed)
                 Cells(layout, landed)
         if check:
             check(dataset, landed)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from caa._messages import note
+from caa._messages import InputError, note
 from caa._tables.cells import as_text, column_key
 from caa._tables.labels import match_labels, warn_of_lookalikes
 from caa._tables.order import natural_key
@@ -37,6 +37,10 @@ class Factor:
     def empty(self) -> np.ndarray:
         return self.codes == (self.levels.index("") if "" in self.levels else -1)
 
+    def found(self, rows: np.ndarray | slice = slice(None)) -> frozenset[str]:
+        """The labels in these rows."""
+        return frozenset(self.levels[code] for code in np.unique(self.codes[rows])) - {""}
+
     def series(self, rows: np.ndarray) -> pd.Series:
         return pd.Series(np.array(self.levels, object)[self.codes[rows]], dtype=object)
 
@@ -61,6 +65,17 @@ def read_factor(table: Table, name: str, known: Known = None, *, numeric: bool =
         return factor
     matched = match_labels(factor.levels, known[name], f"{table.name}, {name}")
     return Factor.of(factor.codes, matched)
+
+
+def read_years(table: Table) -> Factor | None:
+    """Each row's year, if the table tells it. Dates that nothing else uses may be unreadable."""
+    if not source_of(table, "year"):
+        return None
+    try:
+        with table.checking():
+            return read_factor(table, "year")
+    except InputError:
+        return None
 
 
 def read_covariate(

@@ -4,10 +4,12 @@ import numpy as np
 
 from caa import _limits
 from caa._data.reading import Reading
-from caa._messages import note
+from caa._messages import note, warn
 from caa._tables.table import Table
 
 _UNREAD = (-9, -1)
+# Often a code for unread, but a few fish do get so old.
+_SUSPECT = 99
 
 
 def read_measure(table: Table, column: str, reading: Reading) -> np.ndarray:
@@ -45,6 +47,9 @@ def read_ages(table: Table, ages: tuple[int, int] | None) -> np.ndarray:
 
 
 def clip_ages(name: str, age: np.ndarray, count: np.ndarray, ages: tuple[int, int]) -> np.ndarray:
+    """Ages beyond either end join the end group, with a warning if one looks like a code."""
+    read = ~np.isnan(age)
+    commonest = np.bincount(age[read].astype(int), count[read], 1).argmax()
     for outside, end, group in (
         (age < ages[0], ages[0], "youngest"),
         (age > ages[1], ages[1], "oldest"),
@@ -52,9 +57,11 @@ def clip_ages(name: str, age: np.ndarray, count: np.ndarray, ages: tuple[int, in
         if outside.any():
             low, high = age[outside].min(), age[outside].max()
             aged = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-            note(
-                f"{name}: {count[outside].sum():,} fish aged {aged} join the {group} group, {end}."
-            )
+            text = f"{name}: {count[outside].sum():,} fish aged {aged} join the {group} group"
+            if codes := [code for code in (_SUSPECT, commonest) if code in age[outside]]:
+                warn(f"{text}, {end}. If {codes[0]} stands for unread, leave those cells empty.")
+            else:
+                note(f"{text}, {end}.")
     return np.clip(age, *ages)
 
 

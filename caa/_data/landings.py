@@ -13,6 +13,7 @@ from caa._data.covariates import (
     canonical_order,
     read_covariate,
     read_factor,
+    read_years,
     source_of,
 )
 from caa._data.reading import Reading
@@ -36,10 +37,14 @@ class Landings:
         Every column as labels, but for `year_fraction` and `weight` (kg), which are numbers.
     name : str
         What messages call the table.
+    years, unused : set of str
+        As in `Samples`.
     """
 
     table: pd.DataFrame
     name: str
+    years: frozenset[str] = frozenset()
+    unused: frozenset[str] = frozenset()
 
 
 def read_landings(
@@ -57,8 +62,9 @@ def read_landings(
     """
     covariates = [name for name in dict.fromkeys(covariates) if name not in _NUMBERS]
     columns = dict(reading.columns)
-    if "landed_weight" in columns:
-        columns["weight"] = columns.pop("landed_weight")
+    key = "landed_weight" if "landed_weight" in columns else "weight"
+    if key in columns:
+        columns["weight"] = columns.pop(key)
     expected = ["weight", *covariates]
     table = read_table(source, name="landings", expected=expected, foreign=_FISH, columns=columns)
     with table.checking() as faults:
@@ -88,7 +94,9 @@ def read_landings(
     order = canonical_order([*keys, *numbers.values(), *(f.codes for f in others.values())])
     labels = {name: factor.series(order) for name, factor in (factors | others).items()}
     frame = pd.DataFrame(labels | {name: pd.Series(n[order]) for name, n in numbers.items()})
-    return Landings(frame, table.name)
+    year = read_years(table)
+    unused = frozenset(reading.columns) - {key if x == "weight" else x for x in table.renamed}
+    return Landings(frame, table.name, year.found(weight > 0) if year else frozenset(), unused)
 
 
 def _warn_of_totals(table: Table, name: str, factor: Factor) -> None:

@@ -14,16 +14,20 @@ from caa._data.covariates import (
     canonical_order,
     read_covariate,
     read_factor,
+    read_years,
     source_of,
 )
 from caa._data.plausibility import warn_of_outliers, warn_of_units
 from caa._data.reading import Reading
 from caa._messages import InputError, listing, note, warn
+from caa._tables.cells import column_key
 from caa._tables.faults import Faults
 from caa._tables.reader import RENAME, Source, read_table
 from caa._tables.table import TIME_COLUMNS, Table
 
 _SHOWN = 5
+_OPTIONAL = ("count", "raising_factor", *TIME_COLUMNS[:2])
+_READ = ("age", "length", "weight", "year", "gear", *_OPTIONAL, *TIME_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,16 @@ class Samples:
         `raising_factor` and `type`. What was not measured is NaN.
     name : str
         What messages call the table.
+    years, unused : set of str
+        The years sampled, and the keys of [columns] that did nothing here. They serve warnings
+        only, and are not saved.
     """
 
     units: pd.DataFrame
     fish: pd.DataFrame
     name: str
+    years: frozenset[str] = frozenset()
+    unused: frozenset[str] = frozenset()
 
 
 def read_samples(
@@ -102,12 +111,13 @@ def read_samples(
                 for c in dict.fromkeys(["unit"] * table.has("unit") + present)
                 if c != "year_fraction"
             }
+            year = factors.get("year") or read_years(table)
             if "unit" in factors:
-                units = _units(table, factors)
+                units = _units(table, factors, year)
             kind = Factor(np.zeros(len(table), np.intp), [""])
             if type_column and table.has(type_column):
                 kind = read_factor(table, type_column, known)
-    _warn_of_unused_names(table, reading, needs)
+    unused = _unused_names(table, reading, needs, expected)
     warn_of_units(table.name, values["length"], values["weight"], reading)
     warn_of_outliers(table, values["age"], values["length"], values["weight"])
     if ages:
@@ -118,7 +128,7 @@ def read_samples(
     order = canonical_order([*values.values(), kind.codes])
     frame = pd.DataFrame({column: value[order] for column, value in values.items()})
     frame["type"] = kind.series(order)
-    return Samples(units, frame, table.name)
+    return Samples(units, frame, table.name, year.found() if year else frozenset(), unused)
 
 
 def _measurements(
@@ -157,29 +167,18 @@ def _informative(table: Table, values: dict[str, np.ndarray], needs: Sequence[st
     return measured & counted
 
 
-def _units(table: Table, factors: dict[str, Factor]) -> pd.DataFrame:
+def _units(table: Table, factors: dict[str, Factor], year: Factor | None) -> pd.DataFrame:
     unit = factors["unit"]
     remedy = "Check that `unit` names the haul or trip, not the fish."
     _limits.require(len(unit.levels), _limits.LEVELS, f"Units in {table.name}", remedy)
     # Haul numbers often start again with each year or gear, whatever the model says of those.
-    for name in ("year", "gear"):
-        if name not in factors and (table.has(name) or _year_is_in_date(table, name)):
-            _unit_rows(table, unit, name, read_factor(table, name))
+    if year and "year" not in factors:
+        _unit_rows(table, unit, "year", year)
+    if table.has("gear") and "gear" not in factors:
+        _unit_rows(table, unit, "gear", read_factor(table, "gear"))
     return pd.DataFrame(
         {name: f.series(_unit_rows(table, unit, name, f)) for name, f in factors.items()}
     )
-
-
-def _year_is_in_date(table: Table, name: str) -> bool:
-    """Whether to look for the year in the date. Dates that nothing else uses may be unreadable."""
-    if name != "year" or not table.has("date"):
-        return False
-    try:
-        with table.checking():
-            table.dates("date")
-    except InputError:
-        return False
-    return True
 
 
 def _unit_rows(table: Table, unit: Factor, name: str, factor: Factor) -> np.ndarray:
@@ -224,10 +223,17 @@ def _mean_times(table: Table, unit: Factor, time: np.ndarray, count: np.ndarray)
     return earliest + np.bincount(codes, counts * delays) / np.bincount(codes, counts)
 
 
-def _warn_of_unused_names(table: Table, reading: Reading, needs: Sequence[str]) -> None:
-    """A slip in [columns] would otherwise make an optional column vanish without a word."""
-    if "weight" in needs:
-        return
-    for ours in ("count", "raising_factor", *TIME_COLUMNS[:2]):
-        if ours in reading.columns and not table.has(ours):
+def _unused_names(
+    table: Table, reading: Reading, needs: Sequence[str], expected: list[str]
+) -> frozenset[str]:
+    """The keys of [columns] that another table must explain.
+
+    An optional column that the samples lack is warned of at once, before any sampling.
+    """
+    read = {column_key(name) for name in (*expected, *_READ)}
+    unused = set(reading.columns) - {ours for ours in table.renamed if column_key(ours) in read}
+    for ours in _OPTIONAL:
+        if ours in unused and "weight" not in needs and not table.has(ours):
             warn(f"{table.absence(ours)} It was read without {ours}.")
+            unused.remove(ours)
+    return frozenset(unused)

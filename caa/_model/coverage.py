@@ -10,6 +10,7 @@ from caa._model.block import Array, Block
 from caa._model.layout import Layout
 from caa._model.observations import classify, distinct
 from caa._model.submodel import Submodel
+from caa._tables.cells import column_key
 from caa._tables.faults import Faults
 from caa._terms.effects import Fixed
 from caa._terms.term import Term
@@ -103,6 +104,25 @@ class Cells:
                         self.placed[block] = Placed(block, submodel, self.table, landings.name)
                     if block not in self.placed:
                         faulty.add(block.call.text)
+
+
+def report_mismatches(layout: Layout, landings: Landings) -> None:
+    """Warn of slips that show only when the samples and the landings are seen together."""
+    samples, weights = layout.dataset.samples, layout.dataset.weights
+    names = layout.specification.reading.columns
+    for ours in sorted(landings.unused & samples.unused & (weights or samples).unused):
+        warn(
+            f'[columns] {ours} = "{names[ours]}" has no effect: no table has a column '
+            f"{names[ours]!r} that would be used as {ours!r}. Write our name on the left and the "
+            "file's on the right, or remove the entry."
+        )
+    modelled = any(column_key(c) == "year" for b in layout.age.blocks for c in b.term.columns)
+    if samples.years and not modelled and (unsampled := landings.years - samples.years):
+        warn(
+            f"{landings.name} has landings in {listing(sorted(unsampled))}, but {samples.name} is "
+            f"from {listing(sorted(samples.years))}, and its ages are taken to hold for them all. "
+            "Remove those landings, or add their samples and put year in the age formula."
+        )
 
 
 def report_thin_data(layout: Layout) -> None:

@@ -10,6 +10,7 @@ from caa._model.dataset import Dataset
 from caa._model.observations import Rows, classify, fish_weights, group_fish, sum_rows
 from caa._model.specification import Specification
 from caa._model.submodel import AgeSubmodel, GaussianSubmodel, Submodel, exact_age
+from caa._tables.reader import RENAME
 
 Array = NDArray[np.float64]
 
@@ -72,7 +73,7 @@ class Layout:
                 other = ", or give a `weights` table" * (response == "weight")
                 raise InputError(
                     f"{table.name} has no fish{which} with both {regressor} and {response}. "
-                    f"Add some{other}."
+                    f"Add some{other}. {RENAME}"
                 )
             if regressor == "age":
                 centre = np.log(self.ages + 0.5).mean()

@@ -22,7 +22,7 @@ class Table:
     """Columns of text, read as labels, numbers or dates on request.
 
     Rows are positions from 0. Columns are found whatever their case and outer spaces, and by
-    our name for them if `renamed` maps it to the file's.
+    our name for them if `renamed` maps it to the file's. The attribute lists those that were.
     """
 
     def __init__(
@@ -56,6 +56,7 @@ class Table:
             self._found[column_key(ours)] = by_header[theirs]
             names[column_key(ours)] = ours
         self.columns = list(names.values())
+        self.renamed = list(applied)
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -90,7 +90,10 @@ class _Spatial(Term):
 
     def setup(self, table: pd.DataFrame) -> None:
         if not self.neighbours:
-            raise InputError("A spatial term needs the areas' neighbours. Give `neighbours`.")
+            raise InputError(
+                "A spatial term needs the areas' neighbours. Give `neighbours`, under [data] or "
+                "to caa.Model."
+            )
         missing = sorted(set(table[self.columns[0]]) - set(self.neighbours), key=natural_key)
         if missing:
             raise InputError(

@@ -203,8 +203,12 @@ def replace_priors(
 
 def growth_call(text: str) -> Call:
     """The call for a growth function written on its own, where "(age)" may be left out."""
-    bare = isinstance(text, str) and text.strip().isidentifier()
-    call = parse_call(f"{text.strip()}(age)" if bare else text)
+    if not isinstance(text, str):
+        raise InputError(
+            f"A growth function is named in text, such as 'gompertz(age)', but this is {text!r}. "
+            "Give a class of your own a name with caa.register."
+        )
+    call = parse_call(f"{text.strip()}(age)" if text.strip().isidentifier() else text)
     if not issubclass(kind_of(call), Growth):
         raise call.error("This is a term, not a growth function. `caa terms` lists both.")
     return call

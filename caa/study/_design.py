@@ -220,9 +220,9 @@ class Designs:
         """Each design with its `cost` and precision, cheapest first.
 
         `cv` is the posterior standard deviation summed over ages, as a share of the catch: the
-        mean coefficient of variation, weighted by number. `rmse` is the same for the errors really
-        made, and is noisier. `best` marks the lowest `cv` within the budget, among the designs
-        that never failed.
+        mean coefficient of variation, weighted by number. `relative_rmse` is the same for the
+        errors really made, and is noisier. `best` marks the lowest `cv` within the budget, among
+        the designs that never failed.
         """
         rows = []
         for _, group in self.estimates.groupby("design", sort=False):
@@ -232,7 +232,7 @@ class Designs:
             rmse = np.sqrt((miss**2).groupby(x.groupby("replicate").cumcount()).mean())
             cv = mean_and_error(sums["sd"] / sums["number"])
             rows.append((*cv, rmse.sum(min_count=1), *counts(group)))
-        names = ["cv", "cv_se", "rmse", "replicates", "unconverged", "failed"]
+        names = ["cv", "cv_se", "relative_rmse", "replicates", "unconverged", "failed"]
         table = pd.concat([self._plans.reset_index(), pd.DataFrame(rows, columns=names)], axis=1)
         budget = np.inf if self._budget is None else self._budget
         allowed = table[(table["cost"] <= budget) & (table["failed"] == 0)]

@@ -79,10 +79,13 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
         cells = top.section("cells")
         levels = cells.given(dict.fromkeys(cells.values, _LEVELS))
         groups = []
-        for values in top.get("samples", _GROUPS, []):
-            group = replace(top, values=values, name="samples")
+        for number, values in enumerate(top.get("samples", _GROUPS, [])):
+            group = replace(top, values=values, name="samples", number=number)
             group.allow(_GROUP)
             groups.append({k: group.get(k, kind, required=True) for k, kind in _GROUP.items()})
+            aged, measured = groups[-1]["aged"], groups[-1]["measured"]
+            if aged and measured and aged > measured:
+                group.fault("aged", f"aged is {aged}. Give at most `measured`, {measured}.")
         if "samples" not in top.values and "units" not in files:
             top.fault("samples", "no units. Give [[samples]] tables, or units under [data].")
         for table, key in ("samples", "units"), ("cells", "landings"):

@@ -292,7 +292,8 @@ class Survey:
         """
         fish = self._readings
         if fish["plus"].any():
-            note(f"{fish['count'][fish['plus']].sum():,} fish with only a least age were left out.")
+            plus = fish["count"][fish["plus"]].sum()
+            note(f"The table of aged fish leaves out {plus:,} that are marked as a plus group.")
         width = np.maximum(fish["class_width"], _records.recorded_step(fish))
         fish = fish.assign(
             length=(fish["length"] + width / 2) / 10, sex=fish["sex"].replace("", "U")

@@ -79,3 +79,32 @@ def test_faults_of_the_model_and_the_outputs_come_at_once(check):
     assert status == 2
     for text in "Write iid(gear)", "Did you mean 'gear'?", "needs the year":
         assert text in messages
+
+
+@pytest.mark.parametrize(
+    ("entry", "idle"),
+    [
+        ('gear = "Redskap"', False),
+        ('Antall = "count"', True),
+        ('lenght = "length"', True),
+        ('landed_weight = "Tonnes"', True),
+    ],
+)
+def test_a_renaming_without_effect_is_warned_of(check, entry, idle):
+    landings = LANDINGS if idle else LANDINGS.replace("gear", "Redskap")
+    status, _, messages = check("age ~ iid(area)", f"[columns]\n{entry}", landings=landings)
+    assert status == 0
+    assert (f"[columns] {entry} has no effect" in messages) == idle
+
+
+@pytest.mark.parametrize(
+    ("formula", "year", "warned"),
+    [("age ~ 1", 2021, True), ("age ~ 1", 2020, False), ("age ~ iid(year)", 2021, False)],
+)
+def test_landings_of_another_year_are_warned_of(check, formula, year, warned):
+    samples = SAMPLES.replace("\n", ",2020-05-01\n").replace("2020-05-01", "date", 1)
+    landings = f"year,weight\n2020,1000\n{year},500\n2022,0\n"
+    status, _, messages = check(formula, samples=samples, landings=landings)
+    assert status == 0
+    assert ("has landings in '2021', but samples.csv is from '2020'" in messages) == warned
+    assert ("has landings in" in messages) == warned

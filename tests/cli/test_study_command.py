@@ -98,7 +98,7 @@ def test_tables_of_units_and_landings_and_a_design(study, tmp_path, capsys):
     [
         (STUDY.replace("[cells]", "[cell]"), "Did you mean 'cells'"),
         (STUDY.replace("count", "cuont"), "Did you mean 'count'"),
-        (STUDY.replace("aged = 10", "aged = 30"), "from 0 to the number measured"),
+        (STUDY + "[[samples]]\ncount = 1\nmeasured = 5\naged = 6", "line 27, [samples]: aged is 6"),
         (STUDY.replace("length.slope", "length.slop"), "Did you mean 'length.slope'"),
         (STUDY.replace('gear = ["', 'gears = ["'), "gear"),
         (MODEL, "no units"),

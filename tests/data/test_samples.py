@@ -104,6 +104,13 @@ def test_fish_outside_the_ages_join_the_ends(file, said):
     assert "2 fish aged 15 to 17 join the oldest" in said()
 
 
+@pytest.mark.parametrize(("rows", "code"), [(["A,99,50,1"], 99), (["A,0,50,9"], 0)])
+def test_an_age_that_may_be_a_code_is_warned_of(file, said, rows, code):
+    samples = read(file(HEADER + ",count", "A,3,40,2", *rows), ages=(1, 13))
+    assert len(samples.fish) == 2
+    assert f"If {code} stands for unread" in said()
+
+
 def test_every_fault_at_once(file):
     path = file(
         "unit,gear,age,length,count,raising_factor",

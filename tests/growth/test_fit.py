@@ -138,6 +138,7 @@ def test_growth_that_does_not_level_off(fish):
         ({"draws": 0}, "draws is 0"),
         ({"curve": "gompretz(age)"}, "Did you mean 'gompertz'"),
         ({"curve": "iid(age)"}, "not a growth function"),
+        ({"curve": caa.Growth}, "a name with caa.register"),
         ({"curve": "von_bertalanffy(age, t0=3)"}, "not finite at all the ages from 1 to 12"),
         ({"length": "lenght"}, "Did you mean 'length'"),
         ({"by": "age"}, "for age '1' needs at least 6 fish, of two ages"),
