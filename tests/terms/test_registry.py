@@ -241,9 +241,12 @@ print(one.posterior.identical(two.posterior))
 """
 
 
-def test_classes_from_a_script_and_a_package_reach_spawned_workers(install, fish, tmp_path):
+def test_classes_from_a_script_and_a_package_reach_spawned_workers(
+    install, fish, tmp_path, monkeypatch
+):
     """The script has no guard on __main__, so a worker that ran it again would print again."""
     install("my_plugin", "installed")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     fish.to_csv(tmp_path / "fish.csv", index=False)
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(
