@@ -77,8 +77,10 @@ def test_cod(benchmark, shared, tmp_path):
     whole = seconds(benchmark.pedantic, run, rounds=1)
     estimate(draws=10, warmup=10, cores=2)
     two, one = seconds(estimate, cores=2), seconds(estimate, cores=1)
+    ess = caa.load(tmp_path / "fit.nc").summary()["ess"]
     report(
         benchmark,
+        least_sd_or_phi_ess=ess[ess.index.str.endswith((".sd", ".phi"))].min(),
         run_seconds=whole,
         run_peak_mb=peak,
         two_core_seconds=two,
