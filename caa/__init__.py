@@ -3,16 +3,16 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from caa._messages import DataWarning, InputError
+from caa._util.messages import DataWarning, InputError
 from caa._version import __version__
 
 if TYPE_CHECKING:
+    from caa._api.catch import Catch
+    from caa._api.comparison.compare import compare
+    from caa._api.comparison.result import Comparison
     from caa._api.fit import Fit, load
     from caa._api.model import Model
-    from caa._comparison.compare import compare
-    from caa._comparison.result import Comparison
-    from caa._predict.catch import Catch
-    from caa._simulation.simulate import Simulation, simulate
+    from caa._api.simulation.simulate import Simulation, simulate
     from caa._terms.growth import Growth
     from caa._terms.registry import register
     from caa._terms.term import Term
@@ -36,17 +36,17 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "Catch": "_predict.catch",
-    "Comparison": "_comparison.result",
+    "Catch": "_api.catch",
+    "Comparison": "_api.comparison.result",
     "Fit": "_api.fit",
     "Growth": "_terms.growth",
     "Model": "_api.model",
-    "Simulation": "_simulation.simulate",
+    "Simulation": "_api.simulation.simulate",
     "Term": "_terms.term",
-    "compare": "_comparison.compare",
+    "compare": "_api.comparison.compare",
     "load": "_api.fit",
     "register": "_terms.registry",
-    "simulate": "_simulation.simulate",
+    "simulate": "_api.simulation.simulate",
 }
 _MODULES = ("growth", "priors", "study", "survey", "testing")
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from caa._arguments import check_interval
-from caa._messages import InputError, suggest
-from caa._toml import ANYTHING, BOOLEAN, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
+from caa._input.toml import ANYTHING, BOOLEAN, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
+from caa._util.arguments import check_interval
+from caa._util.messages import InputError, suggest
 
 FORMATS = ("sam", "gadget", "intercatch")
 
@@ -119,7 +119,7 @@ def read_analysis(path: str | os.PathLike[str]) -> Analysis:
 def _reading(top: Section) -> dict[str, Any]:
     given = top.given({"columns": TABLE, "units": TABLE})
     for key, value in given.items():
-        from caa._data.reading import Reading
+        from caa._input.data.reading import Reading
 
         try:
             Reading(**{key: value})

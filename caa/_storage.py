@@ -12,9 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from caa._data import Landings, Samples
-from caa._files import replacing
-from caa._messages import InputError, recording
+from caa._input.data import Landings, Samples
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior, variables
@@ -22,6 +20,8 @@ from caa._model.specification import Specification
 from caa._sampler.chain import Snapshot
 from caa._sampler.sweep import Schedule
 from caa._terms import registry
+from caa._util.files import replacing
+from caa._util.messages import Advice, InputError, recording
 from caa._version import __version__
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ PathLike = str | os.PathLike[str]
 @dataclass(frozen=True)
 class StoredFit:
     posterior: Posterior
-    notes: list[str]
+    notes: list[Advice]
     schedule: Schedule
     ends: list[Snapshot]
 
@@ -42,7 +42,7 @@ class StoredFit:
 @dataclass(frozen=True)
 class StoredCatch:
     posterior: Posterior
-    notes: list[str]
+    notes: list[Advice]
     catch: xr.Dataset
     landings: Landings
     averaged: dict[str, Any]
@@ -66,7 +66,7 @@ def save_fit(path: PathLike, fit: StoredFit) -> None:
 def save_catch(
     path: PathLike,
     posterior: Posterior,
-    notes: list[str],
+    notes: list[Advice],
     catch: xr.Dataset,
     landings: Landings,
     averaged: Mapping[str, Any],
@@ -90,7 +90,11 @@ def save_catch(
 
 
 def _write(
-    path: PathLike, kind: str, posterior: Posterior, notes: list[str], groups: dict[str, xr.Dataset]
+    path: PathLike,
+    kind: str,
+    posterior: Posterior,
+    notes: list[Advice],
+    groups: dict[str, xr.Dataset],
 ) -> None:
     import xarray as xr
 
@@ -114,6 +118,7 @@ def _write(
         "model": json.dumps(model),
         "plugins": json.dumps(specification.plugins()),
         "notes": json.dumps(notes),
+        "advice": json.dumps([vars(advice) for advice in notes]),
     }
     dims = ("true_stock", "certainty", "read_age", "true_age")
     groups = {"/": xr.Dataset(attrs=attrs), **groups}
@@ -207,7 +212,7 @@ def _restore(
                     "Install the version of its plugin that made the file."
                 )
             draws[name] = saved[name].to_numpy().reshape(*saved[name].shape[:2], *variable.shape)
-    posterior, notes = Posterior(layout, draws, int(attrs["seed"])), json.loads(attrs["notes"])
+    posterior, notes = Posterior(layout, draws, int(attrs["seed"])), _advice(attrs)
     if not is_fit:
         landings = Landings(_to_table(groups["landings"]), groups["landings"].attrs["name"])
         averaged = {str(name): x.to_numpy() for name, x in groups["averaged"].items()}
@@ -220,6 +225,20 @@ def _restore(
         arrays = {name: x.reshape(shape) for (name, shape), x in parts}
         ends.append(Snapshot(arrays, random, index["sweep"]))
     return StoredFit(posterior, notes, Schedule(**index["schedule"]), ends)
+
+
+def _advice(attrs: dict[Any, Any]) -> list[Advice]:
+    if "advice" in attrs:
+        return [Advice(**fields) for fields in json.loads(attrs["advice"])]
+    # Format 1 kept only the sentences.
+    return [
+        Advice(
+            "warning" if text.startswith("Warning: ") else "note",
+            text.removeprefix("Warning: "),
+            kind="convergence" if "`draws`" in text or "draws = " in text else "",
+        )
+        for text in json.loads(attrs["notes"])
+    ]
 
 
 def _layout(model: dict[str, Any], groups: dict[str, xr.Dataset]) -> Layout:

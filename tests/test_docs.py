@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from caa._simulation.demo import write_demo
+from caa._api.simulation.demo import write_demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

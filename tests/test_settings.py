@@ -1,8 +1,8 @@
 import pytest
 
 from caa import InputError
-from caa._arguments import check_interval
 from caa._settings import Output, read_analysis
+from caa._util.arguments import check_interval
 
 LEAST = """\
 [data]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from caa._api.model import Model, Prepared, prepare
-from caa._data import Landings
-from caa._exports import check_exports
+from caa._input.data import Landings
+from caa._input.tables.faults import Faults
 from caa._model.dataset import Dataset
-from caa._predict.catch import by_columns, check_plus_group
+from caa._output.exports import check_exports
+from caa._predict.summaries import by_columns, check_plus_group
 from caa._settings import Analysis
-from caa._tables.faults import Faults
 
 
 def prepare_analysis(analysis: Analysis) -> Prepared:

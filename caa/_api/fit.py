@@ -13,22 +13,22 @@ import numpy as np
 import pandas as pd
 
 from caa import _storage
-from caa._arguments import whole_number
-from caa._checks.lengths import Residuals
-from caa._checks.parameters import summarise
-from caa._data import Landings
-from caa._messages import note, recording
+from caa._api.catch import Catch
+from caa._input.data import Landings
+from caa._input.tables.reader import Source
 from caa._model.coverage import report_mismatches
 from caa._model.dataset import read_landed
-from caa._parallel import available_cores
-from caa._predict.advice import advise
-from caa._predict.catch import Catch
+from caa._output.checks.convergence import advise
+from caa._output.checks.lengths import Residuals
+from caa._output.checks.parameters import summarise
 from caa._predict.totals import Prediction, Totals
 from caa._sampler.chain import Snapshot
 from caa._sampler.run import check_size, run_chains
-from caa._seeds import stream
 from caa._storage import StoredFit
-from caa._tables.reader import Source
+from caa._util.arguments import whole_number
+from caa._util.messages import Advice, note, recording
+from caa._util.parallel import available_cores
+from caa._util.seeds import stream
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,11 +41,9 @@ def count_cores(cores: int | None) -> int:
 class Fit:
     """Draws of a model's parameters, from `Model.fit` or `caa.load`."""
 
-    __module__ = "caa"
-
-    def __init__(self, stored: StoredFit, cores: int) -> None:
+    def __init__(self, stored: StoredFit, cores: int, quiet: bool = False) -> None:
         self._stored, self._posterior, self._cores = stored, stored.posterior, cores
-        self._layout = stored.posterior.layout
+        self._layout, self._quiet = stored.posterior.layout, quiet
 
     @property
     def seed(self) -> int:
@@ -105,24 +103,24 @@ class Fit:
     def predict(self, landings: Source) -> Catch:
         """The catch at age of any table with `weight` landed (kg) and the model's covariates."""
         layout = self._layout
-        with recording() as notes:
+        with recording(quiet=self._quiet) as notes:
             landed = read_landed(layout.specification, layout.dataset, landings)
         return self._predict(landed, notes)
 
     def _predict(
         self,
         landings: Landings,
-        notes: list[str],
+        notes: list[Advice],
         plus_group: int | None = None,
         lengths: bool = False,
     ) -> Catch:
-        with recording() as more:
+        with recording(quiet=self._quiet) as more:
             report_mismatches(self._layout, landings)
             catch = Catch(Prediction(self._posterior, landings, self._cores), [])
             if lengths and self._layout.length:
                 catch._predict_with_lengths()
             advise(catch.at_age(plus_group=plus_group), self._posterior.shape[1])
-        catch.notes = list(dict.fromkeys([*self.notes, *notes, *more]))
+        catch.notes = list(dict.fromkeys([*self._stored.notes, *notes, *more]))
         return catch
 
     def extend(self, draws: int, *, cores: int | None = None, progress: bool = True) -> Fit:
@@ -135,7 +133,7 @@ class Fit:
         check_size(self._layout, chains * (before + draws))
         starts: list[Snapshot | None] = list(stored.ends)
         seed = self.seed
-        with recording() as notes:
+        with recording(quiet=not progress) as notes:
             if not self._can_resume():
                 note(
                     "This fit was saved by a caa with another sampler, so the chains warm up "
@@ -154,7 +152,8 @@ class Fit:
         )
         joined = {k: np.concatenate([x, more[k]], axis=1) for k, x in self._posterior.draws.items()}
         posterior = replace(self._posterior, draws=joined)
-        return Fit(StoredFit(posterior, [*stored.notes, *notes], stored.schedule, ends), cores)
+        longer = StoredFit(posterior, [*stored.notes, *notes], stored.schedule, ends)
+        return Fit(longer, cores, not progress)
 
     def _can_resume(self) -> bool:
         """Whether the chains' ends hold just the arrays that this sampler's chains have."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from caa._api.fit import Fit, count_cores
-from caa._arguments import whole_number
-from caa._data import Landings
-from caa._messages import InputError, recording
+from caa._input.data import Landings
+from caa._input.tables.faults import Faults
+from caa._input.tables.reader import Source
 from caa._model.coverage import Cells, report_mismatches, report_thin_data
 from caa._model.dataset import Dataset, read_dataset, read_landed
 from caa._model.layout import Layout
@@ -15,10 +15,10 @@ from caa._model.posterior import Posterior
 from caa._model.specification import Specification
 from caa._sampler.run import check_size, run_chains
 from caa._sampler.sweep import Schedule
-from caa._seeds import resolve_seed
 from caa._storage import StoredFit
-from caa._tables.faults import Faults
-from caa._tables.reader import Source
+from caa._util.arguments import whole_number
+from caa._util.messages import Advice, InputError, recording
+from caa._util.seeds import resolve_seed
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Prepared:
 
     layout: Layout
     landings: Landings | None
-    notes: list[str]
+    notes: list[Advice]
 
 
 def prepare(
@@ -91,7 +91,8 @@ def sample(
     ends, found = run_chains(
         layout, schedule, [None] * chains, draws=draws, seed=seed, cores=cores, progress=progress
     )
-    return Fit(StoredFit(Posterior(layout, found, seed), prepared.notes, schedule, ends), cores)
+    stored = StoredFit(Posterior(layout, found, seed), prepared.notes, schedule, ends)
+    return Fit(stored, cores, quiet=not progress)
 
 
 class Model:
@@ -125,8 +126,6 @@ class Model:
 
     A table is a DataFrame or a path.
     """
-
-    __module__ = "caa"
 
     def __init__(
         self,
@@ -198,10 +197,13 @@ class Model:
         split_start : bool
             Whether the first fifth of the warm-up sees the aged fish only.
         progress : bool
-            Whether to show a bar in a terminal or notebook.
+            Whether to show a bar in a terminal or notebook, and to print notes. They are logged to
+            the logger "caa" and kept in `Fit.notes` either way.
         """
+        with recording(quiet=not progress):
+            prepared = prepare(self, samples, weights, landings)
         return sample(
-            prepare(self, samples, weights, landings),
+            prepared,
             draws=draws,
             warmup=warmup,
             chains=chains,

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from caa._messages import InputError
+from caa._util.messages import InputError
 from caa._version import __version__
 
 COMMANDS = {

@@ -14,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from caa._api.analysis import prepare_analysis
-    from caa._checks import coverage
-    from caa._messages import recording
+    from caa._output.checks import coverage
     from caa._settings import read_analysis
+    from caa._util.messages import recording
 
     with recording() as notes:
         prepared = prepare_analysis(read_analysis(args.analysis))

@@ -27,12 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from caa._api.comparison.compare import compare
     from caa._api.model import Model, prepare
-    from caa._comparison.compare import compare
-    from caa._files import write_csv, writing
-    from caa._messages import recording
-    from caa._predict.catch import check_plus_group
+    from caa._predict.summaries import check_plus_group
     from caa._settings import read_analysis
+    from caa._util.files import write_csv, writing
+    from caa._util.messages import recording
 
     analysis = read_analysis(args.analysis)
     model, output = Model(*analysis.formulas, **analysis.model), analysis.output

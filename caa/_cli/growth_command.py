@@ -5,7 +5,7 @@ Writes parameters.csv, diagnostics.csv, likelihood.csv, length_at_age.csv and gr
 
 import argparse
 
-from caa._messages import InputError
+from caa._util.messages import InputError
 
 _YIELD_FILES = ("yield_per_recruit.csv", "reference_points.csv", "yield_per_recruit.png")
 
@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from caa import growth
-    from caa._arguments import check_interval
-    from caa._files import write_csv, writing
+    from caa._util.arguments import check_interval
+    from caa._util.files import write_csv, writing
 
     def given(*names: str) -> dict:
         return {name: getattr(args, name) for name in names if getattr(args, name) is not None}

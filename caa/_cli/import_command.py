@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from caa._importers import import_files
+    from caa._input.importers import import_files
 
     analysis = import_files(args.sources, args.output)
     samples, tonnes = analysis.samples, analysis.landings["weight"].sum() / 1000

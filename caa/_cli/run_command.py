@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from caa._api.catch import Catch
     from caa._api.fit import Fit
-    from caa._predict.catch import Catch
     from caa._settings import Output
 
 _BY, _AT_LENGTH = "catch_at_age_by.csv", "catch_at_length.csv"
@@ -33,10 +33,10 @@ def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> N
     """Check, sample, write the results to the folder `out`, and print the catch at age."""
     from caa._api.analysis import prepare_analysis
     from caa._api.model import sample
-    from caa._exports import FILES
-    from caa._files import writing
-    from caa._messages import recording
+    from caa._output.exports import FILES
     from caa._settings import read_analysis
+    from caa._util.files import writing
+    from caa._util.messages import recording
 
     analysis = read_analysis(path)
     output = analysis.output
@@ -53,8 +53,8 @@ def run_analysis(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> N
 
 
 def _write(fit: Fit, catch: Catch, output: Output, folder: Path) -> None:
-    from caa._exports import write_exports
-    from caa._files import write_csv
+    from caa._output.exports import write_exports
+    from caa._util.files import write_csv
 
     shown = output.summary
     write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from caa._messages import InputError
+from caa._util.messages import InputError
 
 _FILES = ("summary.csv", "overall.csv", "estimates.csv", "calibration.csv", "ranks.csv")
 
@@ -62,7 +62,7 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
 
 def run(args: argparse.Namespace) -> None:
     from caa import study
-    from caa._files import write_csv, writing
+    from caa._util.files import write_csv, writing
     from caa.study._scenario import NAMES
     from caa.study._settings import read_design
 

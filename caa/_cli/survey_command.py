@@ -76,10 +76,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from caa._arguments import check_interval
-    from caa._files import write_csv, writing
-    from caa._messages import InputError, recording, warn
-    from caa._seeds import resolve_seed
+    from caa._util.arguments import check_interval
+    from caa._util.files import write_csv, writing
+    from caa._util.messages import InputError, recording, warn
+    from caa._util.seeds import resolve_seed
     from caa.survey import Survey, read_exchange
 
     check_interval(args.interval)
@@ -111,7 +111,7 @@ def run(args: Namespace) -> None:
 
 
 def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> str:
-    from caa._files import write_csv
+    from caa._util.files import write_csv
 
     given = {name: x for name in ("resample_hauls", "resample_key") if (x := getattr(args, name))}
     index = survey.index(key=args.key, replicates=args.replicates, seed=seed, **given)
@@ -123,7 +123,7 @@ def _write_ages(survey: Survey, args: Namespace, seed: int, folder: Path) -> str
 
 
 def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> None:
-    from caa._files import write_csv
+    from caa._util.files import write_csv
 
     print("Fitting the model, which can take a few minutes.", file=sys.stderr)
     step = {} if args.length_step is None else {"length_step": args.length_step}
@@ -141,7 +141,7 @@ def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> No
 
 
 def _write_index(index: Index, args: Namespace, stem: Path, prefix: str, corrected: bool) -> None:
-    from caa._files import write_csv
+    from caa._util.files import write_csv
 
     shown = {"interval": args.interval, "bias_corrected": corrected}
     write_csv(index.at_age(**shown), stem.with_suffix(".csv"))

@@ -8,7 +8,7 @@ import inspect
 import sys
 from typing import Any
 
-from caa._messages import InputError
+from caa._util.messages import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,21 +8,20 @@ from copy import deepcopy
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from caa import _limits
-from caa._messages import InputError
 from caa._model.precision import Precision
 from caa._terms.effects import HaulSize
 from caa._terms.formula import Call
 from caa._terms.parameters import Parameters
 from caa._terms.term import Term
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Array = NDArray[np.float64]
 Neighbours = Mapping[str, Sequence[str]] | None
 
 
@@ -66,7 +65,7 @@ class Block:
         term.neighbours = self._neighbours
         with self.blamed():
             term.setup(self._columns(table))
-            _limits.require(len(term.levels), _limits.LEVELS, "Levels", "Merge some.")
+            limits.require(len(term.levels), limits.LEVELS, "Levels", "Merge some.")
             if len(set(term.levels)) != len(term.levels) or not len(term.levels):
                 raise InputError("It needs `levels`, each with a label of its own.")
         return term

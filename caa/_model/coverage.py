@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from caa._data import Landings
-from caa._messages import listing, note, warn
-from caa._model.block import Array, Block
+from caa._input.data import Landings
+from caa._input.tables.cells import column_key
+from caa._input.tables.faults import Faults
+from caa._model.block import Block
 from caa._model.layout import Layout
 from caa._model.observations import classify, distinct
 from caa._model.submodel import Submodel
-from caa._tables.cells import column_key
-from caa._tables.faults import Faults
 from caa._terms.effects import Fixed
 from caa._terms.term import Term
+from caa._util.arrays import Array
+from caa._util.messages import listing, note, warn
 
 
 class Placed:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from caa._data import (
+from caa._input.data import (
     Landings,
     Samples,
     read_age_error,
@@ -15,12 +15,11 @@ from caa._data import (
     read_neighbours,
     read_samples,
 )
-from caa._messages import InputError
-from caa._model.plan import columns_of
+from caa._input.tables.faults import Faults
+from caa._model.columns import columns_of
 from caa._model.specification import Specification, check_ages
-from caa._tables.faults import Faults
-
-Array = NDArray[np.float64]
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 
 
 @dataclass(frozen=True, eq=False)

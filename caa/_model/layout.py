@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from caa._data import Samples
-from caa._messages import InputError
+from caa._input.data import Samples
+from caa._input.tables.reader import RENAME
+from caa._model.age import AgeSubmodel
 from caa._model.dataset import Dataset
+from caa._model.gaussian import GaussianSubmodel
 from caa._model.observations import Rows, classify, fish_weights, group_fish, sum_rows
 from caa._model.specification import Specification
-from caa._model.submodel import AgeSubmodel, GaussianSubmodel, Submodel, exact_age
-from caa._tables.reader import RENAME
-
-Array = NDArray[np.float64]
+from caa._model.submodel import Submodel, exact_age
+from caa._util.messages import InputError
 
 
 class Layout:

@@ -1,23 +1,19 @@
 """A formula with its names resolved and its priors filled in, before any data are seen."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from caa._messages import InputError, suggest
 from caa._model.defaults import Defaults
 from caa._terms import registry
 from caa._terms.effects import HaulSize
-from caa._terms.formula import Call, Formula, parse_formula, write_call
+from caa._terms.formula import Call, Formula, write_call
 from caa._terms.growth import Growth
 from caa._terms.parameters import Parameters
 from caa._terms.term import Term
 from caa.priors import Prior
 
-RESPONSES = ("age", "length", "weight", "haulsize")
 _REGRESSORS = {"length": ("age",), "weight": ("length", "age")}
 _MEASURED = ("age", "length", "weight", "count")
-DEFAULT_GROWTH = "log(age)"
 
 
 def label_of(call: Call) -> str:
@@ -118,54 +114,3 @@ class Plan:
 def _check_sd(call: Call, sd: Any) -> None:
     if not (sd.lower >= 0 if isinstance(sd, Prior) else sd > 0):
         raise call.error('sd must be positive. Give a number or a prior like ("exponential", 1).')
-
-
-def columns_of(plans: Iterable[Plan]) -> dict[str, Any]:
-    """The columns that formulas name, as the keywords of `read_samples`."""
-    terms = [term for plan in plans for term in plan.terms]
-
-    def named(chosen: Iterable[TermPlan]) -> list[str]:
-        return list(dict.fromkeys(column for term in chosen for column in term.term.columns))
-
-    return {
-        "covariates": named(terms),
-        "numeric": named(term for term in terms if term.term.numeric),
-        "optional": named(term for term in terms if term.is_haul_size),
-    }
-
-
-def read_formulas(texts: Sequence[str]) -> dict[str, Formula]:
-    """The formulas that a user gave, by response."""
-    formulas: dict[str, Formula] = {}
-    for text in texts:
-        formula = parse_formula(text)
-        if formula.response not in RESPONSES:
-            raise InputError(
-                f"{formula.text}\n{formula.response!r} is no response. "
-                f"{suggest(formula.response, RESPONSES)}"
-            )
-        if formula.response in formulas:
-            raise InputError(f"There are two formulas for {formula.response}. Remove one.")
-        formulas[formula.response] = formula
-    if "age" not in formulas:
-        raise InputError("There is no age formula. Give one, such as 'age ~ quarter' or 'age ~ 1'.")
-    return formulas
-
-
-def derived_formula(response: str, first: str | None, terms: Iterable[TermPlan]) -> Formula:
-    """A formula with the age formula's terms, less their `sd`, whose scale is the age model's."""
-    parts = [first] if first else []
-    for term in terms:
-        if not (term.is_haul_size or term.is_directed):
-            keywords = {key: x for key, x in term.call.keywords.items() if key != "sd"}
-            parts.append(write_call(replace(term.call, keywords=keywords)))
-    return parse_formula(f"{response} ~ {' + '.join(parts) or 1}")
-
-
-def with_growth(formula: Formula, default: str) -> Formula:
-    """The formula, with the default growth function first if it names none."""
-    calls = [call for call in formula.calls if call.name not in registry.RESERVED]
-    if any(issubclass(registry.kind_of(call), Growth) for call in calls):
-        return formula
-    parts = [default, *(call.text for call in formula.calls)]
-    return parse_formula(f"{formula.response} ~ {' + '.join(parts)}")

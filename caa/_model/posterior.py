@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from caa._model.block import Array
+from caa._model.gaussian import GaussianSubmodel
 from caa._model.layout import Layout
-from caa._model.submodel import GaussianSubmodel
+from caa._util.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,16 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from caa._cholesky import Cholesky, analyse
-from caa._messages import InputError
+from caa._numerics.cholesky import Cholesky, analyse
 from caa._terms.parameters import Parameters
 from caa._terms.term import Term
-
-Array = NDArray[np.float64]
-Index = NDArray[np.intp]
+from caa._util.arrays import Array, Index
+from caa._util.messages import InputError
 
 
 def null_basis(constraints: Array, size: int) -> sparse.csr_array:

@@ -5,15 +5,15 @@ from copy import copy
 from numbers import Integral, Real
 from typing import Any
 
-from caa import _limits
-from caa._data import Reading
-from caa._messages import InputError, suggest
-from caa._model import plan as plans
+from caa._input.data import Reading
+from caa._model import filling
 from caa._model.defaults import PRIORS
 from caa._model.plan import Plan
 from caa._model.stocks import read_stocks
 from caa._terms import registry
 from caa._terms.formula import Formula
+from caa._util import limits
+from caa._util.messages import InputError, suggest
 
 LENGTH_ONLY = ("key", "cut", "full")
 
@@ -43,7 +43,7 @@ class Specification:
         if not (isinstance(delta_age, Real) and 0 <= float(delta_age) < 1):
             raise InputError(f"delta_age is {delta_age!r}. Give 0, or a small share such as 0.005.")
         self.delta_age: float = float(delta_age)
-        given = plans.read_formulas(formulas)
+        given = filling.read_formulas(formulas)
         self.plans: dict[str, Plan] = self._complete(given)
         # A length formula of the user's own is the report's model, and keeps the report's rule.
         default = "key" if "length" in self.plans and "length" not in given else "cut"
@@ -58,13 +58,13 @@ class Specification:
 
         def size(response: str, growth: str) -> Plan:
             if response in given:
-                return self._plan(plans.with_growth(given[response], growth))
-            return self._plan(plans.derived_formula(response, growth, age.terms))
+                return self._plan(filling.with_growth(given[response], growth))
+            return self._plan(filling.derived_formula(response, growth, age.terms))
 
         found = {"age": age}
         weight = size("weight", "log(length)")
         if "length" in given or (weight.growth and weight.growth.regressor == "length"):
-            found["length"] = size("length", plans.DEFAULT_GROWTH)
+            found["length"] = size("length", filling.DEFAULT_GROWTH)
         found["weight"] = weight
         if "haulsize" in given:
             found["haulsize"] = self._plan(given["haulsize"])
@@ -93,7 +93,7 @@ class Specification:
             if landed is None or all(column in landed for column in term.term.columns)
         ]
         completed = copy(self)
-        formula = plans.derived_formula("haulsize", None, terms)
+        formula = filling.derived_formula("haulsize", None, terms)
         completed.plans = {**self.plans, "haulsize": self._plan(formula)}
         return completed
 
@@ -133,5 +133,5 @@ def check_ages(ages: Any) -> tuple[int, int]:
     pair = tuple(ages) if isinstance(ages, Collection) and len(ages) == 2 else ()
     if not (pair and all(isinstance(x, Integral) for x in pair) and 0 <= pair[0] <= pair[1]):
         raise InputError(f"ages is {ages!r}. Give the youngest and the oldest, such as (1, 20).")
-    _limits.require(int(pair[1] - pair[0] + 1), _limits.AGES, "Age groups", "Narrow `ages`.")
+    limits.require(int(pair[1] - pair[0] + 1), limits.AGES, "Age groups", "Narrow `ages`.")
     return int(pair[0]), int(pair[1])

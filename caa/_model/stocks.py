@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from caa._messages import InputError, suggest
-from caa._tables.cells import as_text
+from caa._input.tables.cells import as_text
+from caa._util.messages import InputError, suggest
 
 TOTAL = "total"
 CERTAINTIES = ("certain", "uncertain")

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from caa._kernels.softmax import mean_softmax
-from caa._model.block import Array
 from caa._model.coverage import Cells
+from caa._model.gaussian import GaussianSubmodel
 from caa._model.layout import Layout
-from caa._model.submodel import GaussianSubmodel, Submodel, exact_age
+from caa._model.submodel import Submodel, exact_age
+from caa._numerics.quadrature import normal_rule
 from caa._predict.effects import Draws, LandedEffects
-from caa._predict.quadrature import normal_rule
+from caa._util.arrays import Array
 
 # Logits in one call of the kernel.
 _AT_ONCE = 2_000_000

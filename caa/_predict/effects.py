@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from caa._cholesky import analyse
-from caa._messages import InputError
-from caa._model.block import Array
 from caa._model.coverage import Placed
 from caa._model.precision import Entries
+from caa._numerics.cholesky import analyse
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 
 Draws = Mapping[str, Array]
 

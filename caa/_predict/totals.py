@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from caa import _limits
-from caa._data import Landings, length_classes
+from caa._input.data import Landings, length_classes
 from caa._kernels.lengths import add_at_length
-from caa._model.block import Array
 from caa._model.coverage import Cells
 from caa._model.posterior import Posterior
 from caa._predict.cell import CellModel, Fish
 from caa._predict.effects import times
-from caa._seeds import stream
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.seeds import stream
 
 # Numbers in one batch's array of (draw, cell, class).
 _BATCH = 400_000
@@ -95,8 +95,8 @@ class Prediction:
         scale = np.bincount(group, weight) > 0
         landed = self._landed(group, np.where(scale[group], weight, 1.0))
         shape = (self.count, len(scale), self.layout.age.classes)
-        _limits.require(
-            24 * np.prod(shape, dtype=float), _limits.DRAW_BYTES, "Bytes of draws", _REMEDY
+        limits.require(
+            24 * np.prod(shape, dtype=float), limits.DRAW_BYTES, "Bytes of draws", _REMEDY
         )
         totals = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape), scale.astype(float))
 
@@ -128,8 +128,8 @@ class Prediction:
         landed = self._landed(group, self.landings.table["weight"].to_numpy())
         classes = self.layout.age.classes
         shape = (self.count, landed.shape[0], classes, len(centres))
-        _limits.require(
-            4 * np.prod(shape, dtype=float), _limits.DRAW_BYTES, "Bytes of draws", _REMEDY
+        limits.require(
+            4 * np.prod(shape, dtype=float), limits.DRAW_BYTES, "Bytes of draws", _REMEDY
         )
         out = np.empty(shape, np.float32)
 

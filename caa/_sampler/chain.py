@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from caa._util.arrays import Array
+
 # Sweeps in which a chain finds the posterior, and no move skips a turn.
 SETTLED = 60
 

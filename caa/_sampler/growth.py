@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from caa._sampler.chain import Array, Chain
-from caa._sampler.metropolis import Stride, Target, Walker
-from caa._sampler.ridge import Ridge
+from caa._sampler.chain import Chain
+from caa._sampler.metropolis import StepSize, Target, Walker
+from caa._sampler.mixture_proposal import MixtureProposal
 from caa._terms.parameters import Parameters
+from caa._util.arrays import Array
 
 _FREEDOM = 5
 # An ellipse whose independence steps are accepted less often than this is a poor fit.
@@ -19,7 +20,7 @@ _LEAST_WARMUP = 100
 class GrowthWalker(Walker):
     """Random-walk and independence steps, shaped by an ellipse that warm-up learns.
 
-    If the ellipse fits poorly halfway through warm-up, a `Ridge` takes over most of the steps.
+    If the ellipse fits poorly halfway through warm-up, a `MixtureProposal` takes most steps.
     """
 
     def __init__(self, chain: Chain, name: str, parameters: Parameters) -> None:
@@ -27,9 +28,9 @@ class GrowthWalker(Walker):
         size = len(parameters)
         self.centre = chain.array(f"{name}.centre", np.zeros(size))
         self.covariance = chain.array(f"{name}.covariance", np.eye(size))
-        self.stride = Stride(chain, f"{name}.stride", 2.3)
+        self.stride = StepSize(chain, f"{name}.stride", 2.3)
         self.acceptance = chain.array(f"{name}.acceptance", [0.5])
-        self.ridge = Ridge(chain, f"{name}.ridge", size)
+        self.ridge = MixtureProposal(chain, f"{name}.ridge", size)
 
     def _at(self, point: Array, target: Target) -> float:
         self.point[:] = point

@@ -11,7 +11,7 @@ from caa._terms.parameters import Parameters, constrain
 Target = Callable[[], float]
 
 
-class Stride:
+class StepSize:
     """Random steps whose size is tuned during warm-up.
 
     They come from two humps (Yang and Rodríguez 2013), which wastes no moves near zero.
@@ -30,7 +30,7 @@ class Stride:
             self.size[0] = min(self.size.item() * math.exp(gain * (accepted - 0.3)), 5.0)
 
 
-class Proposal(Stride):
+class Proposal(StepSize):
     """Strides, or after warm-up mostly leaps: independent draws from a logistic distribution.
 
     Warm-up learns where the parameter lies. Leaps are worth two or three strides, but only if the

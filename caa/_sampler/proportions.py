@@ -9,13 +9,14 @@ import numpy as np
 from caa._kernels.design import centre
 from caa._kernels.logits import absorb_gamma, update_scalars
 from caa._kernels.scale import follow
-from caa._model.submodel import AgeSubmodel
-from caa._sampler.chain import Array, Chain
-from caa._sampler.directed import Directed
-from caa._sampler.lines import Shift
+from caa._model.age import AgeSubmodel
+from caa._sampler.chain import Chain
+from caa._sampler.low_rank import LowRank
 from caa._sampler.metropolis import Walker
 from caa._sampler.scale import Follow, Scale
+from caa._sampler.shift import Shift
 from caa._sampler.system import Effects, Part, System
+from caa._util.arrays import Array
 
 # The scale move does most for the standard deviations, so the block draw moves them less often.
 _PERIOD = 3
@@ -36,7 +37,7 @@ class Proportions:
         ]
         self.system = system = System([Part(effects) for effects in self.blocks])
         self.directed = [
-            Directed(chain, Effects(chain, block), directions, self.blocks)
+            LowRank(chain, Effects(chain, block), directions, self.blocks)
             for block, directions in submodel.directions.items()
         ]
         self.noise = Walker(chain, "age", submodel.plan.noise, _PERIOD)
@@ -162,7 +163,7 @@ class Proportions:
     def _follow_term(self, span: slice, change: Array, threshold: float) -> bool:
         return self._follow(self._share, self.system.design.times(change, span.start), threshold)
 
-    def _follow_directed(self, term: Directed, change: Array, threshold: float) -> bool:
+    def _follow_directed(self, term: LowRank, change: Array, threshold: float) -> bool:
         return self._follow(self._share, term.logits(change), threshold)
 
     def _tune(self) -> None:

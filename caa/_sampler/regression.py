@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caa._kernels import moments
+from caa._model.gaussian import GaussianSubmodel
 from caa._model.observations import Rows
-from caa._model.submodel import GaussianSubmodel
-from caa._sampler.chain import Array, Chain
+from caa._sampler.chain import Chain
 from caa._sampler.growth import GrowthWalker
 from caa._sampler.metropolis import Walker
 from caa._sampler.system import Effects, Part, System
+from caa._util.arrays import Array
 
 # A step gives a nearly independent draw, which the age submodel needs about three sweeps for.
 _PERIOD = 3

@@ -11,13 +11,14 @@ from concurrent.futures import FIRST_COMPLETED, wait
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from caa import _limits
-from caa._key.key import Key, needs_key
 from caa._model.layout import Layout
 from caa._model.posterior import variables
-from caa._parallel import progress_bar, workers
-from caa._sampler.chain import Array, Snapshot
+from caa._sampler.chain import Snapshot
+from caa._sampler.imputation.key import Key, needs_key
 from caa._sampler.sweep import Sampler, Schedule
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.parallel import progress_bar, workers
 
 _LEG = 100
 Leg = tuple[int, Snapshot, dict[str, Array]]
@@ -72,7 +73,7 @@ def check_size(layout: Layout, draws: int) -> None:
         for name, variable in variables(layout).items()
     )
     remedy = "Keep fewer draws, with `thin` if the chains must be long."
-    _limits.require(size * draws, _limits.DRAW_BYTES, "Bytes of draws", remedy)
+    limits.require(size * draws, limits.DRAW_BYTES, "Bytes of draws", remedy)
 
 
 def run_chains(

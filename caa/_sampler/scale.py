@@ -12,9 +12,10 @@ import numpy as np
 
 from caa._kernels.design import quadratic
 from caa._kernels.scale import rescale
-from caa._sampler.chain import Array, Chain
+from caa._sampler.chain import Chain
 from caa._sampler.metropolis import Proposal, Walker
 from caa._sampler.system import Effects
+from caa._util.arrays import Array
 
 Follow = Callable[[Array, float], bool]
 

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from caa._key.key import Key
 from caa._model.layout import Layout
 from caa._model.submodel import exact_age
-from caa._sampler.chain import Array, Chain, Snapshot
+from caa._sampler.chain import Chain, Snapshot
+from caa._sampler.hamiltonian import Hamiltonian
 from caa._sampler.haul_size import HaulSize
+from caa._sampler.imputation.key import Key
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
 from caa._sampler.true_ages import VAGUE, TrueAges
-from caa._sampler.unblur import Unblur
-from caa._seeds import stream
+from caa._util.arrays import Array
+from caa._util.seeds import stream
 
 # Sweeps for which one imputation stands. A chain that met a new one in every sweep would average
 # them, and understate their spread.
@@ -74,7 +75,9 @@ class Sampler:
             self.steps.remove(fixed[layout.haul])
             self.haul_size = HaulSize(chain, layout, fixed[layout.haul], self.parts)
             self.steps.insert(0, self.haul_size)
-        self.unblur = Unblur(chain, self.proportions, self.sizes, layout) if blurred else None
+        self.hamiltonian = (
+            Hamiltonian(chain, self.proportions, self.sizes, layout) if blurred else None
+        )
         if key:
             self._imputation = chain.array("key.seed", [0.0])
         self._blank = chain.snapshot()
@@ -149,9 +152,9 @@ class Sampler:
         self.draw_true_ages(counts_only=bool(self.sizes) and not self.sizes[0].is_due)
         for step in self.steps:
             step.step()
-        if self.unblur and chain.sweep >= self._aged_sweeps:
+        if self.hamiltonian and chain.sweep >= self._aged_sweeps:
             self._predict_sizes()
-            self.unblur.step(self.true_ages.likelihood())
+            self.hamiltonian.step(self.true_ages.likelihood())
         chain.sweep += 1
 
     def record(self) -> dict[str, Any]:

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from caa._cholesky import Cholesky, analyse, symmetric_pattern
 from caa._kernels.design import Design
 from caa._model.block import Block
 from caa._model.precision import runs
-from caa._sampler.chain import Array, Chain
+from caa._numerics.cholesky import Cholesky, analyse, symmetric_pattern
+from caa._sampler.chain import Chain
 from caa._sampler.metropolis import Walker
+from caa._util.arrays import Array
 
 
 class Effects(Walker):

@@ -9,7 +9,8 @@ from caa._model import observations
 from caa._model.layout import Layout
 from caa._model.observations import Rows
 from caa._model.submodel import exact_age
-from caa._sampler.chain import Array, Chain
+from caa._sampler.chain import Chain
+from caa._util.arrays import Array
 
 # A log likelihood that rules a class out, and still allows arithmetic.
 _NEVER = -1e30

@@ -5,15 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from caa._messages import InputError, suggest
 from caa._terms.growth import Growth
 from caa._terms.registry import register
 from caa._terms.spawning import Spawning
+from caa._util.arrays import Array
+from caa._util.messages import InputError, suggest
 from caa.priors import LogNormal, Normal, Prior, Uniform
-
-Array = NDArray[np.float64]
 
 _RATE = Uniform(0.0, 3.0)
 _RATES = np.geomspace(0.02, 2.5, 14)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from caa._messages import InputError, listing
-from caa._tables.order import natural_key
+from caa._input.tables.order import natural_key
 from caa._terms.registry import register
-from caa._terms.term import Array, Term
+from caa._terms.term import Term
+from caa._util.arrays import Array
+from caa._util.messages import InputError, listing
 from caa.priors import Prior, Uniform
 
 if TYPE_CHECKING:

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from caa._messages import InputError
 from caa._terms.registry import register
-from caa._terms.term import Array, Term
+from caa._terms.term import Term
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 from caa.priors import Uniform
 
 if TYPE_CHECKING:

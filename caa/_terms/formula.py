@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from caa import _limits
-from caa._messages import InputError
+from caa._util import limits
+from caa._util.messages import InputError
 
 _TOKEN = re.compile(
     r"""\s*(?:
@@ -86,8 +86,8 @@ class _Parser:
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
             raise InputError(f"A formula is text, such as 'age ~ quarter', but this is {text!r}.")
-        _limits.require(
-            len(text), _limits.FORMULA_LENGTH, "Characters in a formula", "Use fewer terms."
+        limits.require(
+            len(text), limits.FORMULA_LENGTH, "Characters in a formula", "Use fewer terms."
         )
         self.text = re.sub(r"\s", " ", text).strip()
         self.tokens: list[_Token] = []
@@ -100,8 +100,8 @@ class _Parser:
                 word, start = word[1:], start + 1
             self.tokens.append(_Token(kind, word, start))
             depth += (word in _CLOSERS) - (word in _CLOSERS.values())
-            _limits.require(
-                depth, _limits.FORMULA_NESTING, "Nested brackets in a formula", "Remove some."
+            limits.require(
+                depth, limits.FORMULA_NESTING, "Nested brackets in a formula", "Remove some."
             )
         self.tokens += [_Token("end", "", len(self.text))] * 2
         self.position = 0

@@ -3,12 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from caa._util.arrays import Array
 from caa.priors import Prior
-
-Array = NDArray[np.float64]
 
 
 class Growth:
@@ -27,8 +23,6 @@ class Growth:
         Set this if fish of one age differ in something unobserved, such as the time of spawning.
         `g` then returns a last axis of quadrature nodes, which have these probabilities.
     """
-
-    __module__ = "caa"
 
     parameters: Mapping[str, Prior | float] = {}
     free_slope: bool = False

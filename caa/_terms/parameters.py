@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from caa import priors
-from caa._messages import InputError, suggest
+from caa._util.messages import InputError, suggest
 from caa.priors import Prior
 
 _FAMILIES: dict[str, Any] = {

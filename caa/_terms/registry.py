@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import entrypoints
 
-from caa._messages import InputError, suggest
 from caa._terms.formula import Call, parse_call
 from caa._terms.growth import Growth
 from caa._terms.parameters import Parameters, read_prior
 from caa._terms.term import Term
+from caa._util.messages import InputError, suggest
 from caa.priors import Prior
 
 GROUP = "caa.terms"

@@ -4,12 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
-from caa._messages import InputError
-
-Array = NDArray[np.float64]
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 
 _EDGES = np.linspace(0.0, 1.0, 4097)
 _MOST_NODES = 100

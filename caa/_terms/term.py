@@ -6,17 +6,15 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from caa._messages import InputError
-from caa._tables.order import natural_key
+from caa._input.tables.order import natural_key
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 from caa.priors import Prior
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Array = NDArray[np.float64]
 
 
 class Term:
@@ -48,8 +46,6 @@ class Term:
     neighbours : mapping of str to sequence of str, or None
         Each area's neighbours, if the model was given them.
     """
-
-    __module__ = "caa"
 
     parameters: Mapping[str, Prior | float] = {}
     random: bool = True

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from caa import _limits
-from caa._messages import InputError, note, warn
-from caa._tables import Source, Table, read_table
-from caa._tables.dates import parse_dates
-from caa._tables.numbers import MISSING, readings
-
-Array = NDArray[np.float64]
+from caa._input.tables import Source, Table, read_table
+from caa._input.tables.dates import parse_dates
+from caa._input.tables.numbers import MISSING, readings
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.messages import InputError, note, warn
 
 _UNREAD = (-9, -1)
 
@@ -44,8 +42,8 @@ def read_fish(
     with table.checking():
         ages, lengths = table.numbers(age), table.numbers(length)
         ages = np.where(np.isin(ages, _UNREAD), np.nan, ages)
-        remedy = f"Enter an age in years, from 0 to {_limits.AGES}, or leave it empty if unread."
-        table.reject((ages < 0) | (ages > _limits.AGES), age, remedy)
+        remedy = f"Enter an age in years, from 0 to {limits.AGES}, or leave it empty if unread."
+        table.reject((ages < 0) | (ages > limits.AGES), age, remedy)
         remedy = "Enter a positive length, or leave the cell empty if unmeasured."
         table.reject(lengths <= 0, length, remedy)
         counts = np.ones(len(table)) if count is None else _counts(table, count)
@@ -84,9 +82,9 @@ def read_fish(
 def _counts(table: Table, column: str) -> Array:
     counts = table.numbers(column)
     table.reject(
-        ~((counts >= 0) & (counts <= _limits.COUNT) & (counts % 1 == 0)),
+        ~((counts >= 0) & (counts <= limits.COUNT) & (counts % 1 == 0)),
         column,
-        f"Enter the number of fish measured, a whole number up to {_limits.COUNT:,}. Numbers that "
+        f"Enter the number of fish measured, a whole number up to {limits.COUNT:,}. Numbers that "
         "were raised to the catch would make the fit look surer than it is.",
     )
     return counts

@@ -5,17 +5,18 @@ import math
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from caa import _limits
-from caa._arguments import choose, whole_number
-from caa._diagnostics import ESS_WANTED, RHAT_LIMIT
-from caa._messages import InputError, listing, recording, warn
-from caa._sampler import mixture
-from caa._seeds import resolve_seed, stream
-from caa._tables import Source
+from caa._input.tables import Source
+from caa._numerics import importance
+from caa._numerics.diagnostics import ESS_WANTED, RHAT_LIMIT
 from caa._terms.registry import make_growth
+from caa._util import limits
+from caa._util.arguments import choose, whole_number
+from caa._util.arrays import Array
+from caa._util.messages import InputError, listing, recording, warn
+from caa._util.seeds import resolve_seed, stream
 from caa.growth._fish import read_fish
 from caa.growth._group import Group
-from caa.growth._posterior import LINF_LIMIT, Array, Posterior
+from caa.growth._posterior import LINF_LIMIT, Posterior
 from caa.growth._result import GrowthFit
 
 _ERRORS = ("lognormal", "normal")
@@ -73,7 +74,7 @@ def fit(
     """
     choose("error", error, _ERRORS)
     draws, chains = whole_number("draws", draws), whole_number("chains", chains)
-    _limits.require(draws * chains, _limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer.")
+    limits.require(draws * chains, limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer.")
     seed = resolve_seed(seed)
     with recording() as notes, threadpool_limits(1):
         posteriors = {}
@@ -99,14 +100,14 @@ def _sample(
     peak = max(peaks, key=lambda found: found[1])[0]
     if posterior.unwrap(peak):
         peaks = [(peak, posterior(peak))]
-    normal = mixture.laplace(posterior, peaks)
-    proposal, wait = mixture.adapt(posterior, normal, draws * len(streams), rng)
+    normal = importance.laplace(posterior, peaks)
+    proposal, wait = importance.adapt(posterior, normal, draws * len(streams), rng)
     chains = [
-        mixture.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
+        importance.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
     ]
     likeliest, _ = max((draw for chain in chains for draw in chain), key=lambda draw: draw[1][1])
     modes = [
-        mixture.climb(posterior.height, start, normal.factors[0]) for start in (peak, likeliest)
+        importance.climb(posterior.height, start, normal.factors[0]) for start in (peak, likeliest)
     ]
     point = max(modes, key=lambda found: found[1])[0]
     _, log_likelihood, mode = posterior.evaluate(point)
@@ -130,7 +131,7 @@ def _peaks(
     others = {point.tobytes(): point for _, point in sorted(scored, key=lambda found: -found[0])}
     own = others.pop(scored[0][1].tobytes())
     return [
-        mixture.climb(posterior, start, np.diag(mixture.widths(posterior, start)))
+        importance.climb(posterior, start, np.diag(importance.widths(posterior, start)))
         for start in (own, *list(others.values())[:2])
     ]
 

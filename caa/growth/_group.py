@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from caa._arguments import tails
-from caa._diagnostics import convergence
-from caa.growth._posterior import Array, Posterior
+from caa._numerics.diagnostics import convergence
+from caa._util.arguments import tails
+from caa._util.arrays import Array
+from caa.growth._posterior import Posterior
 
 
 @dataclass

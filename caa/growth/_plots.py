@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caa._plotting import COLOURS, GREY, Figure, style, subplots
+from caa._util.arrays import Array
+from caa._util.plotting import COLOURS, GREY, Figure, style, subplots
 from caa.growth._group import Group
-from caa.growth._posterior import Array
 
 _MARKERS = {"F_0.1": "o", "F_max": "^"}
 

@@ -5,16 +5,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
-from caa._messages import InputError
 from caa._terms.curves import TimeOfYear
 from caa._terms.growth import Growth
 from caa._terms.parameters import Parameters, constrain, unconstrain
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 from caa.growth._fish import Fish
 from caa.priors import GammaPrecision, Normal, Uniform
-
-Array = NDArray[np.float64]
 
 # A flat prior on linf with no end would give an improper posterior: as k falls to 0 and linf
 # grows, the curve tends to a straight line, whose likelihood is not 0.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from caa._arguments import tails
+from caa._util.arguments import tails
 from caa.growth._group import Group, stack
 from caa.growth._yield import Fishery, YieldPerRecruit, non_negative
 
@@ -27,8 +27,6 @@ class GrowthFit:
     notes : list of str
         The notes and warnings given during the fit.
     """
-
-    __module__ = "caa.growth"
 
     def __init__(
         self,

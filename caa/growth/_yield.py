@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from caa import _limits
-from caa._arguments import tails
-from caa._messages import InputError
+from caa._util import limits
+from caa._util.arguments import tails
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 from caa.growth._group import Group, stack
-from caa.growth._posterior import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,11 +47,11 @@ class Fishery:
                 f"weight is {weight!r}. Give α and β of α length^β, such as (1e-5, 3)."
             )
         last = max(len(natural), len(fishing)) - 1
-        _limits.require(last, _limits.AGES, "Ages of mortality or selectivity", "Give fewer.")
+        limits.require(last, limits.AGES, "Ages of mortality or selectivity", "Give fewer.")
         if plus_group is None:
-            plus_group = min(last + int(np.log(1e6) / natural[-1]), _limits.AGES)
-        if plus_group not in range(_limits.AGES + 1):
-            raise InputError(f"plus_group is {plus_group!r}. Give an age from 0 to {_limits.AGES}.")
+            plus_group = min(last + int(np.log(1e6) / natural[-1]), limits.AGES)
+        if plus_group not in range(limits.AGES + 1):
+            raise InputError(f"plus_group is {plus_group!r}. Give an age from 0 to {limits.AGES}.")
         ages = np.arange(max(int(plus_group), last) + 1)
         self.natural, self.fishing = (x[np.minimum(ages, len(x) - 1)] for x in (natural, fishing))
         self.grown = np.minimum(ages, int(plus_group))
@@ -100,8 +100,6 @@ class YieldPerRecruit:
     Its intervals hold the uncertainty of growth alone. Yield is in the unit of weight of α, and
     effort is the fishing mortality per year where selectivity is 1.
     """
-
-    __module__ = "caa.growth"
 
     def __init__(self, groups: dict[str, Group], by: str | None, fishery: Fishery) -> None:
         self._by, self._fishery = by, fishery

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from caa._diagnostics import convergence
-from caa._messages import recording
-from caa._model.block import Array
 from caa._model.posterior import class_axes, variables
-from caa._seeds import resolve_seed
+from caa._numerics.diagnostics import convergence
+from caa._util.arrays import Array
+from caa._util.messages import recording
+from caa._util.seeds import resolve_seed
 from caa.study._checkpoints import Record
 from caa.study._fitting import converged, fit_and_predict
 from caa.study._population import Population, find_scenario
@@ -118,8 +118,6 @@ class Calibration:
         at each age, each single parameter, and up to 12 effects of each term.
     notes : list of str
     """
-
-    __module__ = "caa.study"
 
     def __init__(self, ranks: pd.DataFrame, notes: list[str]) -> None:
         self.ranks, self.notes = ranks, notes

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caa._messages import InputError, note
+from caa._util.messages import InputError, note
 from caa._version import __version__
 
 FORMAT_VERSION = 1

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from caa._messages import InputError, recording, suggest
-from caa._seeds import resolve_seed
+from caa._util.messages import InputError, recording, suggest
+from caa._util.seeds import resolve_seed
 from caa.study._checkpoints import Record
 from caa.study._fitting import as_record, estimate, true_numbers
 from caa.study._key import age_length_key
@@ -110,8 +110,6 @@ class Coverage:
         `converged`, and the `error` if it failed.
     notes : list of str
     """
-
-    __module__ = "caa.study"
 
     def __init__(self, scenario: Scenario, estimates: pd.DataFrame, notes: list[str]) -> None:
         self.estimates, self.notes = estimates, notes

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from caa import _limits
 from caa._api.fit import Fit
-from caa._arguments import check_interval, whole_number
-from caa._messages import InputError, recording, suggest
+from caa._api.simulation.hauls import Protocol
+from caa._api.simulation.simulate import check_protocol
+from caa._input.tables.reader import Source
 from caa._model.dataset import read_landed
 from caa._model.posterior import variables
-from caa._predict.catch import check_plus_group
-from caa._seeds import resolve_seed, stream
-from caa._simulation.hauls import Protocol
-from caa._simulation.simulate import check_protocol
-from caa._tables.reader import Source
+from caa._predict.summaries import check_plus_group
+from caa._util import limits
+from caa._util.arguments import check_interval, whole_number
+from caa._util.messages import InputError, recording, suggest
+from caa._util.seeds import resolve_seed, stream
 from caa.study._checkpoints import Record
 from caa.study._fishery import Fishery, Year
 from caa.study._fitting import check_sampler, estimate, model_settings, true_numbers
@@ -105,7 +105,7 @@ def _plans(units: Any, measured: Any, aged: Any, spread: Any) -> list[_Plan]:
     if not possible:
         raise InputError("There is no design to try. Give some with `aged` at most `measured`.")
     largest = max(plan.units * plan.measured for plan in possible)
-    _limits.require(largest, _limits.ROWS, "Fish in one design", "Lower `units` or `measured`.")
+    limits.require(largest, limits.ROWS, "Fish in one design", "Lower `units` or `measured`.")
     return possible
 
 
@@ -202,8 +202,6 @@ class Designs:
         As `Coverage.estimates`, by design.
     notes : list of str
     """
-
-    __module__ = "caa.study"
 
     def __init__(
         self, plans: pd.DataFrame, estimates: pd.DataFrame, budget: float | None, notes: list[str]

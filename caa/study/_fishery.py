@@ -6,18 +6,19 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
-from caa._data import Landings, Reading, length_classes
-from caa._messages import InputError, suggest
-from caa._model.block import Array, Block
+from caa._api.simulation.hauls import Hauls, Protocol
+from caa._api.simulation.parameters import draw_effects, scalars
+from caa._api.simulation.simulate import as_samples, one_draw, true_catch
+from caa._input.data import Landings, Reading, length_classes
+from caa._model.block import Block
 from caa._model.coverage import Placed
 from caa._model.posterior import Posterior
 from caa._model.precision import Precision
 from caa._predict.effects import Draws, LandedEffects
 from caa._predict.totals import Prediction
-from caa._seeds import stream
-from caa._simulation.hauls import Hauls, Index, Protocol
-from caa._simulation.parameters import draw_effects, scalars
-from caa._simulation.simulate import as_samples, one_draw, true_catch
+from caa._util.arrays import Array, Index
+from caa._util.messages import InputError, suggest
+from caa._util.seeds import stream
 from caa.study._fitting import self_contained
 
 SPREADS = ("landings", "even")

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caa._api.catch import Catch
 from caa._api.model import Model
-from caa._arguments import whole_number
-from caa._messages import InputError, suggest
 from caa._model.dataset import read_landed
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
 from caa._model.specification import Specification
 from caa._model.stocks import TOTAL
-from caa._predict.catch import Catch
 from caa._predict.totals import Prediction
+from caa._util.arguments import whole_number
+from caa._util.messages import InputError, suggest
 from caa.study._checkpoints import Record
 
 SAMPLER = {"draws": 400, "warmup": 100, "chains": 1, "thin": 1}

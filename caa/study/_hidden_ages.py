@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from caa._api.model import Model, Prepared, prepare, sample
-from caa._data import Samples
-from caa._messages import InputError, recording
+from caa._input.data import Samples
+from caa._input.tables.reader import Source
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
 from caa._model.stocks import TOTAL
-from caa._predict.advice import is_main
-from caa._seeds import resolve_seed
-from caa._tables.reader import Source
+from caa._output.checks.convergence import is_main
+from caa._util.messages import InputError, recording
+from caa._util.seeds import resolve_seed
 
 
 def hidden_ages(

@@ -5,22 +5,20 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 
 from caa._api.model import Model
-from caa._arguments import tails, whole_number
-from caa._data import Samples, length_classes, read_landings, read_samples
-from caa._messages import InputError, note, warn
-from caa._model.block import Array
+from caa._input.data import Samples, length_classes, read_landings, read_samples
+from caa._input.tables.reader import Source, read_table
 from caa._model.observations import classify
 from caa._model.specification import Specification
 from caa._model.stocks import TOTAL
-from caa._predict.catch import check_plus_group
-from caa._seeds import resolve_seed, stream
-from caa._tables.reader import Source, read_table
+from caa._predict.summaries import check_plus_group
+from caa._util.arguments import tails, whole_number
+from caa._util.arrays import Array, Index
+from caa._util.messages import InputError, note, warn
+from caa._util.seeds import resolve_seed, stream
 
-Index = NDArray[np.intp]
 _BATCH = 100
 
 

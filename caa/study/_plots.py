@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from caa._plotting import COLOURS, GREY, Figure, style, subplots
+from caa._util.plotting import COLOURS, GREY, Figure, style, subplots
 
 _TITLES = {
     "coverage": "Coverage",

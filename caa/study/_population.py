@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from caa._api.model import Model
-from caa._arguments import check_interval
-from caa._messages import InputError, suggest
-from caa._predict.catch import check_plus_group
-from caa._seeds import stream
-from caa._simulation.hauls import Protocol
-from caa._simulation.parameters import true_values
-from caa._simulation.simulate import SamplingFrame, Simulation, check_protocol
+from caa._api.simulation.hauls import Protocol
+from caa._api.simulation.parameters import true_values
+from caa._api.simulation.simulate import SamplingFrame, Simulation, check_protocol
+from caa._predict.summaries import check_plus_group
+from caa._util.arguments import check_interval
+from caa._util.messages import InputError, suggest
+from caa._util.seeds import stream
 from caa.study._fitting import check_sampler, model_settings, self_contained
 from caa.study._scenario import NAMES, Scenario, built_in
 from caa.study._settings import read_scenario

@@ -13,10 +13,10 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from caa._api.fit import count_cores
-from caa._arguments import whole_number
-from caa._messages import InputError, note, recording, warn
-from caa._parallel import progress_bar, workers
-from caa._seeds import stream
+from caa._util.arguments import whole_number
+from caa._util.messages import InputError, note, recording, warn
+from caa._util.parallel import progress_bar, workers
+from caa._util.seeds import stream
 from caa.study._checkpoints import Checkpoints, Record
 
 # Replicates handed to an executor at one time: enough for a large cluster.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caa import _limits
 from caa._api.model import Model
+from caa._util import limits
 
 NAMES = ("one-covariate", "all-covariates", "non-linear", "age-error", "two-stocks")
 
@@ -33,8 +33,6 @@ class Scenario:
         The age from which the catch is summed.
     """
 
-    __module__ = "caa.study"
-
     model: Model
     units: pd.DataFrame
     landings: pd.DataFrame
@@ -52,7 +50,7 @@ class Scenario:
 def equal_landings(levels: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
     """A thousand tonnes, shared equally by every combination of levels."""
     count = math.prod(map(len, levels.values()))
-    _limits.require(count, _limits.LEVELS, "Cells", "Give fewer levels.")
+    limits.require(count, limits.LEVELS, "Cells", "Give fewer levels.")
     cells = pd.DataFrame(itertools.product(*levels.values()), columns=list(levels))
     return cells.assign(weight=1e6 / len(cells))
 

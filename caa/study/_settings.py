@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from caa import _limits
 from caa._api.fit import Fit, load
 from caa._api.model import Model
-from caa._messages import InputError
+from caa._input.tables.reader import read_table
+from caa._input.toml import ANYTHING, NUMBER, TABLE, TEXT, TEXTS, Kind, Section, read_toml, whole
+from caa._model.columns import columns_of
 from caa._model.dataset import read_landed
-from caa._model.plan import columns_of
 from caa._settings import FORMULAS, MODEL, SUMMARY, stock_settings
-from caa._tables.reader import read_table
-from caa._toml import ANYTHING, NUMBER, TABLE, TEXT, TEXTS, Kind, Section, read_toml, whole
+from caa._util import limits
+from caa._util.messages import InputError
 from caa.study._fitting import SAMPLER
 from caa.study._scenario import Scenario, equal_landings, even_units
 
@@ -103,7 +103,7 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
         places = landings.drop(columns="weight")
     if not len(places):
         raise InputError(f"{files['landings'].name} has no weight above 0. Add the landings.")
-    _limits.require(sum(g["count"] for g in groups), _limits.LEVELS, "Units", "Lower `count`.")
+    limits.require(sum(g["count"] for g in groups), limits.LEVELS, "Units", "Lower `count`.")
     units = even_units(places, groups) if groups else _read_units(files["units"], columns)
     return Scenario(model, units, landings, parameters=parameters, **options)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from caa._messages import warn
+from caa._util.messages import warn
 from caa.study._fitting import LEAST_ESS, MOST_RHAT, converged
 from caa.study._replicates import Outcomes
 

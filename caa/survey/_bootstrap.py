@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from caa import _limits
-from caa._arguments import choose, whole_number
-from caa._seeds import stream
-from caa._terms.term import Array
+from caa._util import limits
+from caa._util.arguments import choose, whole_number
+from caa._util.arrays import Array
+from caa._util.seeds import stream
 from caa.survey._design import PROCEDURES, Design
 from caa.survey._index import HAULS, KEYS, Estimate, counted_ages
 from caa.survey._keys import Keys
@@ -21,7 +21,7 @@ def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, colum
     choose("resample_hauls", procedure, PROCEDURES)
     groups = 2 * len(hauls[["year", "quarter", "area"]].drop_duplicates())
     size = 8 * whole_number("replicates", replicates, 2) * groups * columns
-    _limits.require(size, _limits.DRAW_BYTES, "Bytes of replicates", "Ask for fewer.")
+    limits.require(size, limits.DRAW_BYTES, "Bytes of replicates", "Ask for fewer.")
 
 
 def bootstrap(

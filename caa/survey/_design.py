@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from caa import _limits
-from caa._messages import warn
-from caa._terms.term import Array
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.messages import warn
 from caa.survey._rectangles import WHOLE, area_names, distances
 
 Positions = NDArray[np.intp]
@@ -58,7 +58,7 @@ class Design:
         self.hauls = hauls
         self.year, self.quarter = (int(hauls[column].iloc[0]) for column in ("year", "quarter"))
         self.name = f"{self.year}, quarter {self.quarter}"
-        _limits.require(
+        limits.require(
             len(hauls), _MOST_HAULS, f"Hauls in {self.name}", "Take one survey at a time."
         )
         self.areas = area_names(hauls)

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from caa import _limits
-from caa._messages import InputError, listing, warn
-from caa._tables import Table, decode, read_bytes, split_lines, table_from_lines
+from caa._input.tables import Table, decode, read_bytes, split_lines, table_from_lines
+from caa._util import limits
+from caa._util.messages import InputError, listing, warn
 
 # The old name of each field that we use, and its later ones.
 _NAMES = {
@@ -58,8 +58,6 @@ class Exchange:
     hauls : DataFrame
         The HH records, valid or not. A missing number is NaN and a missing label is empty.
     """
-
-    __module__ = "caa.survey"
 
     hauls: pd.DataFrame
     # The HL and CA records, joined to the hauls by `haul`. Lengths are in mm.
@@ -172,7 +170,7 @@ def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(member.file_size for member in archive.infolist())
-            _limits.require(size, _limits.FILE_BYTES, f"Bytes in {name}, unpacked", _FEWER)
+            limits.require(size, limits.FILE_BYTES, f"Bytes in {name}, unpacked", _FEWER)
             for member in archive.infolist():
                 content = archive.read(member)
                 start = content[:20_000].replace(b"\0", b"").decode("latin-1")
@@ -295,8 +293,8 @@ def _ages(table: Table) -> pd.DataFrame:
     # Older files have -1 for an age that could not be read.
     age = table.numbers("AgeRings")
     age = np.where(age < 0, np.nan, age)
-    count = _numbers(table, "CANoAtLngt", most=_limits.COUNT)
-    table.reject(age > _limits.AGES, "AgeRings", "Enter the age in years, or -9 if unread.")
+    count = _numbers(table, "CANoAtLngt", most=limits.COUNT)
+    table.reject(age > limits.AGES, "AgeRings", "Enter the age in years, or -9 if unread.")
     for column, values in (("AgeRings", age), ("CANoAtLngt", count)):
         table.reject(values % 1 > 0, column, "Enter a whole number, or -9 if unknown.")
     fields = {

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from caa._arguments import whole_number
-from caa._messages import InputError, listing, warn
-from caa._seeds import resolve_seed
-from caa._tables import Source, Table, read_table
+from caa._input.tables import Source, Table, read_table
+from caa._util.arguments import whole_number
+from caa._util.messages import InputError, listing, warn
+from caa._util.seeds import resolve_seed
 from caa.survey._bootstrap import DEFAULT_HAULS, bootstrap, check_resampling
 from caa.survey._design import designs
 from caa.survey._index import Index

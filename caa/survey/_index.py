@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from caa._arguments import tails
-from caa._files import replacing
-from caa._messages import InputError
-from caa._terms.term import Array
+from caa._util.arguments import tails
+from caa._util.arrays import Array
+from caa._util.files import replacing
+from caa._util.messages import InputError
 from caa.survey._design import Design, Positions
 from caa.survey._rectangles import WHOLE
 from caa.survey._sam import survey_dat
@@ -73,8 +73,6 @@ class Index:
     seed : int
         Gives the same replicates again.
     """
-
-    __module__ = "caa.survey"
 
     def __init__(
         self, estimates: list[Estimate], ages: Positions, borrowings: pd.DataFrame, seed: int

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from caa import _limits
-from caa._messages import InputError, note
-from caa._tables import Source, read_table
-from caa._tables.labels import match_labels
-from caa._terms.term import Array
+from caa._input.tables import Source, read_table
+from caa._input.tables.labels import match_labels
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.messages import InputError, note
 from caa.survey._design import Design, Pools, Positions, alone, tabulate
 
 _FEW = 25
@@ -67,7 +67,7 @@ class Keys:
         self.design, self.rules = design, rules
         self.areas = list(rules.touching)
         what = f"Aged fish in {design.name}"
-        _limits.require(int(readings["count"].sum()), _limits.COUNT, what, "Check CANoAtLngt.")
+        limits.require(int(readings["count"].sum()), limits.COUNT, what, "Check CANoAtLngt.")
         fish = readings.iloc[np.repeat(np.arange(len(readings)), readings["count"])]
         caught, cpue = tabulate(design.hauls, catches, rules.step)
         lengths = fish["length"].to_numpy() // rules.step * rules.step

@@ -10,8 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from caa._messages import note
-from caa._plotting import COLOURS, GREY, SEQUENTIAL, Figure, style, subplots
+from caa._util.messages import note
+from caa._util.plotting import COLOURS, GREY, SEQUENTIAL, Figure, style, subplots
 from caa.survey._rectangles import centres
 
 PER_HOUR = "Number per hour"

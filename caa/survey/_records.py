@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from caa._messages import InputError, listing, note, suggest, warn
-from caa._tables import Source
-from caa._tables.labels import match_labels
+from caa._input.tables import Source
+from caa._input.tables.labels import match_labels
+from caa._util.messages import InputError, listing, note, suggest, warn
 from caa.survey._exchange import Exchange
 from caa.survey._rectangles import WHOLE, area_names, centres, read_areas, rectangle_at, single_area
 

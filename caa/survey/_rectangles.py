@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from caa._messages import InputError
-from caa._tables import Source, read_table
-from caa._tables.order import natural_key
-from caa._terms.term import Array
+from caa._input.tables import Source, read_table
+from caa._input.tables.order import natural_key
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 
 WHOLE = "all"
 """The name of all the areas together."""

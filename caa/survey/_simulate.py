@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from caa._files import write_csv, writing
-from caa._seeds import resolve_seed, stream
-from caa._terms.term import Array
+from caa._util.arrays import Array
+from caa._util.files import write_csv, writing
+from caa._util.seeds import resolve_seed, stream
 from caa.survey._rectangles import centres, distances, rectangle_at
 
 SPECIES = 126436

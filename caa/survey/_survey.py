@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from caa import _limits
-from caa._arguments import choose, whole_number
-from caa._messages import InputError, listing, note, warn
-from caa._seeds import resolve_seed
-from caa._tables import Source
+from caa._input.tables import Source
+from caa._util import limits
+from caa._util.arguments import choose, whole_number
+from caa._util.messages import InputError, listing, note, warn
+from caa._util.seeds import resolve_seed
 from caa.survey import _records
 from caa.survey._bootstrap import (
     DEFAULT_HAULS,
@@ -84,8 +84,6 @@ class Survey:
     A haul's CPUE is its number per hour. A rectangle's is the mean of its hauls, an area's the
     mean of its sampled rectangles, and the index ``Σ w_r CPUE_r / Σ w_r`` over sampled rectangles.
     """
-
-    __module__ = "caa.survey"
 
     def __init__(
         self,
@@ -359,4 +357,4 @@ class Survey:
         assumed = [
             youngest_age(d.quarter) for d in self._designs if d.quarter in self._length_limits
         ]
-        return np.arange(min(read.min(), oldest, *assumed), min(oldest, _limits.AGES) + 1)
+        return np.arange(min(read.min(), oldest, *assumed), min(oldest, limits.AGES) + 1)

@@ -10,19 +10,16 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from caa._api.fit import Fit, load
 from caa._api.model import Model
-from caa._messages import InputError, recording, suggest
 from caa._terms import registry
 from caa._terms.formula import Call, parse_call, write_call
 from caa._terms.growth import Growth
 from caa._terms.parameters import Parameters, unconstrain
 from caa._terms.term import Term
+from caa._util.messages import InputError, recording, suggest
 from caa.priors import Prior
-
-Array = NDArray[np.float64]
 
 # Posterior standard deviations from the truth. Far enough that chance seldom fails a right term.
 TOO_FAR = 4.5

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from caa._api.model import Model
-from caa._messages import listing
 from caa._model.specification import check_ages
 from caa._model.submodel import exact_age
-from caa._seeds import resolve_seed, stream
 from caa._terms import registry
 from caa._terms.formula import Call
 from caa._terms.growth import Growth
+from caa._util.arrays import Array
+from caa._util.messages import listing
+from caa._util.seeds import resolve_seed, stream
 from caa.testing import _common
-from caa.testing._common import Array, at, close, require
+from caa.testing._common import at, close, require
 
 _TIMES = np.array([0.1, 0.35, 0.6, 0.9])
 _UNITS, _FISH = 40, 30

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from caa._messages import InputError, listing
 from caa._model.precision import Entries
-from caa._seeds import resolve_seed
 from caa._terms.term import Term
+from caa._util.arrays import Array
+from caa._util.messages import InputError, listing
+from caa._util.seeds import resolve_seed
 from caa.testing import _common
-from caa.testing._common import Array, Failure, at, close, quantile, require
+from caa.testing._common import Failure, at, close, quantile, require
 from caa.testing._term_case import AXIS, TermCase, dense, free_directions
 
 

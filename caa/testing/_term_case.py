@@ -11,15 +11,16 @@ from scipy import linalg
 from scipy.special import softmax
 
 from caa._api.model import Model
-from caa._data import read_neighbours
-from caa._messages import InputError
+from caa._input.data import read_neighbours
 from caa._model.defaults import PRIORS
 from caa._model.plan import TermPlan
-from caa._seeds import stream
 from caa._terms.formula import Call
 from caa._terms.parameters import Parameters
 from caa._terms.term import Term
-from caa.testing._common import Array, quantile, spread_of, values_near
+from caa._util.arrays import Array
+from caa._util.messages import InputError
+from caa._util.seeds import stream
+from caa.testing._common import quantile, spread_of, values_near
 
 AGES = np.arange(1, 6)
 AXIS = (AGES - AGES.mean()) / AGES.std()

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from caa._data import Reading, read_samples
+from caa._input.data import Reading, read_samples
 
 COVARIATES = ["quarter", "gear", "area", "boat"]
 # Linux keeps a parent's peak in a child's ru_maxrss, but not in its VmHWM.
 PEAK = f"""
 import pathlib, sys
-from caa._data import Reading, read_samples
+from caa._input.data import Reading, read_samples
 read_samples(sys.argv[1], Reading(), covariates={COVARIATES})
 print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 """

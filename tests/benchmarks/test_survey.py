@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
 
-from caa._cholesky import analyse
+from caa._numerics.cholesky import analyse
 from caa.survey import Survey, read_exchange
 from caa.survey._model.counts import count_fish
 from caa.survey._model.posterior import Model

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import caa
-from caa._messages import recording
+from caa._util.messages import recording
 from caa.growth._fish import read_fish
 
 

@@ -1,10 +1,10 @@
 import pytest
 
-from caa._messages import recording
+from caa._api.catch import Catch
 from caa._model.dataset import read_landed
 from caa._model.posterior import Posterior, variables
-from caa._predict.catch import Catch
 from caa._predict.totals import Prediction
+from caa._util.messages import recording
 
 
 @pytest.fixture

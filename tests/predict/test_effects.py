@@ -6,8 +6,8 @@ import pytest
 
 import caa
 from caa._api.model import prepare
-from caa._messages import recording
 from caa._model.posterior import variables
+from caa._util.messages import recording
 
 DRAWS = 1000
 SAMPLED, LANDED = np.array([1.0, 2, 5]), np.array([2.0, 0, 3, 3.5, 8])

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr
 
-from caa._diagnostics import convergence
 from caa._model.observations import group_fish
+from caa._numerics.diagnostics import convergence
 from caa._sampler.sweep import Sampler, Schedule
 from caa._sampler.true_ages import TrueAges
 
@@ -71,7 +71,7 @@ def chain(world, rng, steps):
         for move in part, *part.walkers:
             move.period = 1
     # The placeholder fish are all read, but those that follow are not.
-    sampler.second_round = not sampler.unblur
+    sampler.second_round = not sampler.hamiltonian
     readings = every_reading(world, sampler.layout)
     state, data = world.simulate(rng, 1)
     feed(sampler, world, readings, data)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from caa._diagnostics import convergence
+from caa._numerics.diagnostics import convergence
 from caa._sampler import growth
 from caa._sampler.chain import Chain
 from caa._terms.parameters import Parameters

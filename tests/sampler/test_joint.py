@@ -3,7 +3,16 @@
 import pytest
 
 from caa._kernels import moments
-from caa._sampler import growth, lines, metropolis, proportions, scale, system, true_ages, unblur
+from caa._sampler import (
+    growth,
+    hamiltonian,
+    metropolis,
+    proportions,
+    scale,
+    shift,
+    system,
+    true_ages,
+)
 
 from .geweke import scores
 from .parts import ERROR, NARROW, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
@@ -183,12 +192,17 @@ FAULTS = {
     "scale": ("plain", scale, "rescale", change_result(lambda x: (0.0, *x[1:]))),
     "unit step": ("plain", proportions, "update_scalars", change_argument(4, lambda x: 1.5 * x)),
     "gamma": ("plain", proportions, "absorb_gamma", change_argument(3, lambda x: x + 1)),
-    "shift": ("age terms", lines, "Lines", spoil_shift),
+    "shift": ("age terms", shift, "Lines", spoil_shift),
     "block draw": ("plain", system.System, "draw", change_argument(1, lambda z: 0.7 * z)),
     "unit effects": ("plain", moments, "draw_units", change_argument(4, lambda z: 0.8 * z)),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
     "true ages": ("plain", true_ages.TrueAges, "draw", change_argument(1, lambda x: 0 * x)),
-    "unblur": ("age terms", unblur.Unblur, "step", change_argument(1, spoil_likelihood)),
+    "hamiltonian": (
+        "age terms",
+        hamiltonian.Hamiltonian,
+        "step",
+        change_argument(1, spoil_likelihood),
+    ),
     "growth": ("nodes", growth.GrowthWalker, "walk", sharpened),
     "haul size": (
         "haul size known",

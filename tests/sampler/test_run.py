@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 
 import caa
-from caa import _cholesky, _parallel
-from caa._diagnostics import convergence
+from caa._numerics import cholesky
+from caa._numerics.diagnostics import convergence
+from caa._util import parallel
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
 
@@ -93,7 +94,7 @@ def test_chains_and_seeds_differ():
 def test_workers_do_not_change_the_draws(name, method, monkeypatch):
     if method == "fork" and sys.platform != "linux":
         pytest.skip("workers are forked on Linux only")
-    monkeypatch.setattr(_parallel, "_start_method", lambda: method)
+    monkeypatch.setattr(parallel, "_start_method", lambda: method)
     # More chains than workers, and a warm-up of two legs, so that chains change hands.
     fit = fitter(name, warmup=105, draws=5, chains=3)
     xr.testing.assert_equal(fit(cores=2).posterior, fit(cores=1).posterior)
@@ -112,8 +113,8 @@ def test_cholesky_backends_give_one_posterior(backend, monkeypatch):
         return np.concatenate([x.to_numpy().reshape(1, 1000, -1) for x in arrays], axis=2)
 
     dense = summary()
-    monkeypatch.setattr(_cholesky, "DENSE_LIMIT", -1)
-    monkeypatch.setattr(_cholesky, "has_cholmod", lambda: backend == "cholmod")
+    monkeypatch.setattr(cholesky, "DENSE_LIMIT", -1)
+    monkeypatch.setattr(cholesky, "has_cholmod", lambda: backend == "cholmod")
     both = np.stack([dense, summary()])
     assert not np.array_equal(*both)
     ranks = both.reshape(2000, -1).argsort(axis=0).argsort(axis=0).reshape(both.shape) / 2000

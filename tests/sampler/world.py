@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 import caa
 from caa._api.model import prepare
-from caa._messages import recording
+from caa._util.messages import recording
 
 # Two connected sets, and an island.
 NEIGHBOURS = {"a": "b", "b": "acd", "c": "bd", "d": "bc", "e": "f", "f": "e", "g": ""}

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import caa
-from caa._messages import recording
+from caa._util.messages import recording
 from caa.study import _checkpoints, run
 from caa.study._population import Population
 from caa.study._replicates import Where, run_replicates

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from caa._messages import recording
+from caa._util.messages import recording
 from caa.survey import Survey
 from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
 from caa.survey._design import PROCEDURES

@@ -2,8 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from caa import InputError, _limits
+from caa import InputError
 from caa._terms.formula import Call, parse_call, parse_formula, write_call
+from caa._util import limits
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
@@ -104,7 +105,7 @@ def test_a_formula_is_text():
 
 
 def test_the_limit_on_length():
-    longest = "age ~ f(a=" + "0" * (_limits.FORMULA_LENGTH - 12) + "7)"
+    longest = "age ~ f(a=" + "0" * (limits.FORMULA_LENGTH - 12) + "7)"
     assert parse_formula(longest).calls[0].keywords == {"a": 7}
     with pytest.raises(InputError, match="Characters in a formula"):
         parse_formula(f"{longest} ")
@@ -114,7 +115,7 @@ def test_the_limit_on_length():
 @given(st.integers(1, 2000))
 def test_the_limit_on_nesting(depth):
     text = f"f(a={'(' * (depth - 1)}1{')' * depth}"
-    if depth <= _limits.FORMULA_NESTING:
+    if depth <= limits.FORMULA_NESTING:
         assert repr(parse_call(text).keywords["a"]).count("(") == depth - 1
     else:
         with pytest.raises(InputError, match="Nested brackets"):

@@ -221,9 +221,9 @@ def test_a_curve_that_is_not_finite_is_named(fish):
 
 SCRIPT = """
 import numpy as np
-import caa, caa._parallel
+import caa, caa._util.parallel
 
-caa._parallel._start_method = lambda: "loky"
+caa._util.parallel._start_method = lambda: "loky"
 POWER = 0.5
 
 @caa.register("mine")

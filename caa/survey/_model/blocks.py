@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from caa import _limits
-from caa._cholesky import Array, Cholesky, Index
+from caa._numerics.cholesky import Cholesky
+from caa._util import limits
+from caa._util.arrays import Array, Index
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def _eliminate(pairs: Index, sizes: Index) -> dict[int, set[int]]:
 
 
 class BlockCholesky(Cholesky):
-    """As `caa._cholesky.analyse`, given also each row's block, numbered from 0 without gaps."""
+    """As `analyse`, given also each row's block, numbered from 0 without gaps."""
 
     def __init__(self, rows: Index, columns: Index, block: Index) -> None:
         sizes = np.bincount(block)
@@ -66,7 +67,7 @@ class BlockCholesky(Cholesky):
         heights = np.array([len(own) for own in held])
         ends = np.r_[0, np.cumsum(heights * sizes)]
         remedy = "Use fewer rectangles or wider length classes."
-        _limits.require(16 * int(ends[-1]), _limits.DRAW_BYTES, "Bytes of the factor", remedy)
+        limits.require(16 * int(ends[-1]), limits.DRAW_BYTES, "Bytes of the factor", remedy)
 
         self._panels = []
         for j, (_, *others) in enumerate(members):

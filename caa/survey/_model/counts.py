@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from caa import _limits
-from caa._messages import InputError, note
-from caa._terms.term import Array
+from caa._util import limits
+from caa._util.arrays import Array
+from caa._util.messages import InputError, note
 from caa.survey._design import Positions
 
 _USUAL_MINUTES = 30.0
@@ -43,7 +43,7 @@ def count_fish(hauls: pd.DataFrame, catches: pd.DataFrame, step: int) -> Counts:
     haul = pd.Index(hauls["haul"]).get_indexer(pd.Index(catches["haul"]))
     length = catches["length"].to_numpy() // step
     classes = step * np.arange(length.min(), length.max() + 1)
-    _limits.require(len(classes), _MOST_CLASSES, "Length classes", "Use a larger length step.")
+    limits.require(len(classes), _MOST_CLASSES, "Length classes", "Use a larger length step.")
     measured, cpue = np.zeros((2, len(hauls), len(classes)))
     cell = (haul, length - length.min())
     np.add.at(measured, cell, _measured(catches, towed.to_numpy()[haul] / 60))

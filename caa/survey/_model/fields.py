@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from caa._cholesky import analyse
+from caa._numerics.cholesky import analyse
 from caa._terms.registry import find
-from caa._terms.term import Array, Term
+from caa._terms.term import Term
+from caa._util.arrays import Array
 from caa.priors import Exponential, Prior
 from caa.survey._design import Positions
 from caa.survey._model.counts import Counts

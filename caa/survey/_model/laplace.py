@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from caa._terms.term import Array
+from caa._util.arrays import Array
 from caa.survey._design import Positions
 from caa.survey._model import likelihood
 from caa.survey._model.blocks import BlockCholesky

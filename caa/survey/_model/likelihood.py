@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from caa._terms.term import Array
+from caa._util.arrays import Array
 
 PARAMETERS = ("dispersion", "zero_logit", "zero_slope")
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import hadamard
 
-from caa._terms.term import Array
+from caa._util.arrays import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
 _STEPS = 150

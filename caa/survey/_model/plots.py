@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from caa._arguments import whole_number
-from caa._plotting import COLOURS, GREY, Figure, style, subplots
+from caa._util.arguments import whole_number
+from caa._util.plotting import COLOURS, GREY, Figure, style, subplots
 from caa.survey._model.counts import Counts
 from caa.survey._plots import PER_HOUR, by_period, draw_intervals, draw_maps, panels
 

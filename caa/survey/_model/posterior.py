@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_expit
 
-from caa._messages import InputError, note, warn
 from caa._terms.parameters import Parameters
-from caa._terms.term import Array
+from caa._util.arrays import Array
+from caa._util.messages import InputError, note, warn
 from caa.priors import Exponential, Normal, Prior
 from caa.survey._model.counts import Counts
 from caa.survey._model.fields import Values, build_fields, group_lengths

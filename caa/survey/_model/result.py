@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from caa import _limits
-from caa._arguments import choose, tails
-from caa._seeds import stream
-from caa._terms.term import Array
+from caa._util import limits
+from caa._util.arguments import choose, tails
+from caa._util.arrays import Array
+from caa._util.seeds import stream
 from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
 from caa.survey._design import PROCEDURES
 from caa.survey._index import HAULS, KEYS, MODEL, Estimate, Index, counted_ages
@@ -41,8 +41,6 @@ class SurveyFit:
         Gives the same draws again.
     """
 
-    __module__ = "caa.survey"
-
     def __init__(
         self, survey: Survey, step: int, length_field: bool, draws: int, seed: int
     ) -> None:
@@ -52,7 +50,7 @@ class SurveyFit:
         self._counts = count_fish(survey.hauls, survey._catches, step)
         size = 16 * draws * len(self._periods) * len(area_names(self._areas))
         size *= len(self._counts.classes)
-        _limits.require(size, _limits.DRAW_BYTES, "Bytes of draws", "Ask for fewer.")
+        limits.require(size, limits.DRAW_BYTES, "Bytes of draws", "Ask for fewer.")
         # The blocks are too small to gain from threads.
         with threadpool_limits(1):
             model = Model(self._counts, self._areas, length_field=length_field)

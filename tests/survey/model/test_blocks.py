@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from caa._cholesky import analyse
+from caa._numerics.cholesky import analyse
 from caa.survey._model.blocks import BlockCholesky
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from caa._messages import recording
+from caa._util.messages import recording
 from caa.survey import Survey
 from caa.survey._model.counts import count_fish
 

@@ -1,0 +1,1 @@
+"""Factors, diagnostics, quadrature and optimisers."""

@@ -1,0 +1,1 @@
+"""From draws to checks, the report and exports."""

@@ -1,0 +1,80 @@
+"""What the figures and tables of one report share, each part computed once."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from caa._model.block import Block
+from caa._model.submodel import Submodel
+from caa._output.checks.coverage import cell_columns
+from caa._output.checks.lengths import Residuals
+from caa._predict.summaries import By, check_plus_group, names_in
+from caa._util.arguments import check_interval
+from caa._util.arrays import Array
+
+if TYPE_CHECKING:
+    from caa._predict.summaries import Summaries
+
+
+class View:
+    """A catch, with the plus group and interval under which it is shown."""
+
+    def __init__(self, catch: Summaries, plus_group: int | None, interval: float) -> None:
+        self.catch, self.plus_group, self.interval = catch, plus_group, check_interval(interval)
+        self.layout, self.posterior = catch._layout, catch._prediction.posterior
+        self.landings = catch._prediction.landings
+        self.ages = self.layout.ages[: check_plus_group(plus_group, self.layout.ages) + 1]
+        self.age_labels = [f"{age}{'+' * (age == plus_group)}" for age in self.ages.tolist()]
+        self.percent = f"{100 * self.interval:g}%"
+        self.quantiles = [(1 - self.interval) / 2, (1 + self.interval) / 2]
+        self.cell_columns = cell_columns(self.layout, self.landings)
+        self._checks: dict[tuple[str, ...], pd.DataFrame] = {}
+
+    def at_age(self, by: By = None) -> pd.DataFrame:
+        return self.catch.at_age(by, plus_group=self.plus_group, interval=self.interval)
+
+    def draws(self, by: By = None, total: bool = False) -> dict[str, Array]:
+        """Number, mean length and mean weight by (chain, draw, group, stock, age)."""
+        return self.catch._at_age(by, self.plus_group, total)
+
+    def panels(self, by: By, total: bool = False) -> list[str]:
+        """A title for each group and stock, in the order of the draws."""
+        labels = self.catch._groups(by)[0]
+        groups = [[f"{name} {labels[name][i]}" for name in labels] for i in labels.index]
+        stocks = [[name] for name in self.layout.stocks] + [["All stocks"]] * total
+        stocks = stocks if self.layout.stocks else [[]]
+        return [", ".join(group + stock) for group in groups for stock in stocks]
+
+    @cached_property
+    def few(self) -> dict[str, Array]:
+        return self.catch._few_draws()
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.layout, self.few, self.posterior.seed)
+
+    def checks(self, by: By) -> pd.DataFrame:
+        """The table of `Fit.check_lengths`."""
+        key = tuple(names_in(by))
+        if key not in self._checks:
+            self._checks[key] = self._residuals.table(key, self.interval)
+        return self._checks[key]
+
+    @cached_property
+    def terms(self) -> dict[str, list[tuple[Submodel, Block]]]:
+        """The terms that prediction does not average over, each with the submodels that have it."""
+        effects, found = self.catch._prediction.model.effects, {}  # type: ignore[var-annotated]
+        for submodel in (self.layout.age, *self.layout.length, *self.layout.weight):
+            for plan, block in zip(submodel.plan.terms, submodel.terms, strict=True):
+                if not (block in effects and effects[block].averaged):
+                    found.setdefault(plan.label, []).append((submodel, block))
+        return found
+
+    def limits(self, draws: Array) -> tuple[Array, Array, Array]:
+        """The mean and the interval over the first axis."""
+        lower, upper = np.quantile(draws, self.quantiles, axis=0)
+        return draws.mean(axis=0), lower, upper

@@ -1,0 +1,105 @@
+"""A Hamiltonian move of the age effects and the units' size effects, with true ages summed out.
+
+Lengths and doubtful readings blur neighbouring classes, so they say little about a zigzag over
+ages, or about old small fish against young large ones, while drawn true ages pin both down.
+Alternating between ages and effects then crawls.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from caa._kernels.groups import Groups
+from caa._model.layout import Layout
+from caa._sampler.chain import Chain
+from caa._sampler.proportions import Proportions
+from caa._sampler.regression import Regression
+from caa._util.arrays import Array
+
+_ACCEPTANCE = 0.75
+_LEAPS = 10
+
+
+class Hamiltonian:
+    """Moves the undirected effects and the units' own. True ages must be drawn anew after it."""
+
+    def __init__(
+        self, chain: Chain, age: Proportions, sizes: list[Regression], layout: Layout
+    ) -> None:
+        self.chain, self.age, self.sizes = chain, age, sizes
+        # The slowest pattern over ages is the one that the errors flatten most.
+        flattest = np.linalg.svd(layout.dataset.age_error, compute_uv=False).min()
+        self.leaps = int(_LEAPS / max(flattest, 0.1))
+        self.stride = chain.array("age.unblur.stride", [0.1])
+        designs = [effects.design for effects in age.blocks]
+        self._squares = sparse.csr_array(sparse.hstack(designs).power(2).T)
+        # Age effects, the units' own, and the units' size effects lie end to end in one vector.
+        self._shapes = age.effects.shape, age.logits.shape, (len(layout.groups.likelihood[0]), -1)
+        self._ends = age.effects.size, age.effects.size + age.logits.size
+        size = self._ends[1] + self._shapes[2][0] * len(age.logits)
+        self.information = chain.array("age.unblur.information", np.zeros(size))
+
+    def _split(self, x: Array) -> list[Array]:
+        first, second = self._ends
+        parts = x[:first], x[first:second], x[second:]
+        return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
+
+    def step(self, likelihood: Groups) -> None:
+        """To follow `Proportions.step`, which leaves the unseen direction drawn from its prior."""
+        age, rng, system = self.age, self.chain.rng, self.age.system
+        prior = system.prior_matrix()
+        x, gradient, pull, diagonal = np.zeros((4, len(self.information)))
+        effects, own, size = self._split(x)
+        slopes, precisions = self._split(gradient), self._split(diagonal)
+        effects[:], own[:] = age.effects, age.residual
+        precisions[1][:], precisions[2][:] = age.noise.values["unit.sd"] ** -2, 1.0
+        for s, regression in enumerate(self.sizes):
+            size[s] = regression.unit_effects
+            precisions[2][s] = regression.noise.values["unit.sd"] ** -2
+        rest, size_origin = age.logits - own - system.design.times(effects), size.copy()
+        effects_pull = self._split(pull)[0]
+
+        def evaluate(height: bool) -> float:
+            """Update `gradient`; with `height`, return the log density."""
+            logits = system.design.times(effects)
+            logits += own
+            logits += rest
+            value = likelihood.evaluate(logits, size - size_origin, slopes[1], slopes[2], height)
+            slopes[0][:] = system.design.project(slopes[1])
+            np.multiply(diagonal, x, out=pull)
+            effects_pull[:] = prior.times(effects)
+            np.subtract(gradient, pull, out=gradient)
+            return value - float(x @ pull) / 2 if height else math.nan
+
+        if self.chain.adapting:
+            found = np.empty(len(x))
+            parts = self._split(found)
+            likelihood.information(age.logits, parts[1], parts[2])
+            parts[0][:] = self._squares @ parts[1]
+            share = 1 / (1 + 0.2 * self.chain.sweep) if self.information.any() else 1.0
+            self.information += share * (found - self.information)
+        mass = self.information + diagonal
+        self._split(mass)[0] += system.prior_diagonal()[:, None]
+        stride = self.stride.item() * rng.uniform(0.6, 1.2)
+        # The momentum is held as the step in x that it gives.
+        kick = stride**2 / mass
+        velocity = np.sqrt(kick) * rng.standard_normal(len(x))
+        # A path that diverges ends in NaN, and is rejected.
+        with np.errstate(all="ignore"):
+            before = evaluate(height=True) - velocity @ (velocity / kick) / 2
+            velocity -= kick * gradient / 2
+            for leap in range(self.leaps):
+                velocity += kick * gradient
+                x += velocity
+                after = evaluate(height=leap == self.leaps - 1)
+            velocity += kick * gradient / 2
+            gain = float(after - velocity @ (velocity / kick) / 2 - before)
+        chance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
+        if rng.random() < chance:
+            age.effects[:] = effects
+            age.logits[:] = age.mean() + own
+            for s, regression in enumerate(self.sizes):
+                regression.unit_effects[:], regression.changed = size[s], True
+        if self.chain.adapting:
+            self.stride *= math.exp((chance - _ACCEPTANCE) * 4 / (self.chain.sweep + 10) ** 0.65)

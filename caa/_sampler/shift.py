@@ -1,0 +1,87 @@
+"""The lines along which the shift move goes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from caa._kernels.shift import Lines
+from caa._numerics.cholesky import symmetric_pattern
+from caa._sampler.system import Effects
+from caa._util.arrays import Array
+
+# A constrained term's level lines are dense; beyond this many levels its own axes serve instead.
+_MOST_LEVELS = 500
+
+
+class Shift:
+    """Moves each level of some terms together with its units' logits.
+
+    With `fold`, the first term is the constant. `rows` and `columns` are the lower triangle of the
+    prior precision, whose values lie at `slots`.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[Effects],
+        rows: NDArray[np.intp],
+        columns: NDArray[np.intp],
+        slots: NDArray[np.intp],
+        classes: int,
+        *,
+        fold: bool,
+    ) -> None:
+        lines, moves, constants = zip(*(_level_lines(e, fold) for e in blocks), strict=True)
+        effects = sparse.csr_array(sparse.block_diag(lines))
+        constant = sparse.csr_array(np.concatenate(constants)[:, None])
+        constant.resize(effects.shape)
+        units = sparse.csr_array(sparse.vstack(moves))
+        units.sort_indices()
+        changing = np.repeat([e.block.is_haul_size for e in blocks], [m.shape[0] for m in moves])
+        self._values = units.data
+        self._haul_size = [slice(*units.indptr[i : i + 2]) for i in np.flatnonzero(changing)]
+        uneven = units.copy()
+        uneven.data = np.abs(uneven.data - 1)
+        indicator = (uneven.sum(axis=1) == 0) & ~changing
+        prior = symmetric_pattern(rows, columns, effects.shape[1])
+        self.move = Lines(
+            _parts(effects + constant),
+            _parts(units),
+            (*_parts(prior)[:2], slots[prior.data - 1]),
+            indicator.astype(np.uint8),
+            classes,
+        ).shift
+
+    def set_haul_size(self, residuals: Array) -> None:
+        for entries in self._haul_size:
+            self._values[entries] = residuals
+
+
+def _parts(
+    matrix: sparse.csr_array | sparse.csc_array,
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
+    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+
+
+def _level_lines(effects: Effects, fold: bool) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
+    """For each line: its step in the term's effects, in the units' logits, and in the constant.
+
+    Raising one level of a constrained term lowers the others. The constant makes up for that, so
+    that as few units as possible move.
+    """
+    block, precision = effects.block, effects.block.precision
+    constraints, levels = precision.constraints, len(block.term.levels)
+    if not (fold and len(constraints) and effects.rank and levels <= _MOST_LEVELS):
+        axes = sparse.csr_array(sparse.diags_array(np.ones(effects.rank)))
+        return axes, sparse.csr_array(effects.design.T), np.zeros(effects.rank)
+    inverse = np.linalg.pinv(constraints).T
+    projection = np.eye(levels) - constraints.T @ inverse
+    free = np.diag(projection) > 1e-9
+    lines = np.linalg.lstsq(precision.basis.toarray(), projection[:, free], rcond=None)[0].T
+    lines[np.abs(lines) < 1e-12] = 0
+    exposure = block.design @ constraints.T
+    patterns, counts = np.unique(exposure, axis=0, return_counts=True)
+    common = patterns[counts.argmax()]
+    moves = block.design - sparse.csr_array(exposure - common) @ sparse.csr_array(inverse)
+    return sparse.csr_array(lines), sparse.csr_array(moves.T)[free], (common @ inverse)[free]

@@ -1,0 +1,1 @@
+"""Messages, files, seeds and workers."""
