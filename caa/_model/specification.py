@@ -13,8 +13,10 @@ from caa._model.stocks import read_stocks
 from caa._terms import registry
 from caa._terms.formula import Formula
 from caa._util import limits
-from caa._util.messages import InputError, suggest
+from caa._util.arguments import choose
+from caa._util.messages import InputError
 
+DEFAULTS = ("flexible", "report")
 LENGTH_ONLY = ("key", "cut", "full")
 
 
@@ -34,20 +36,29 @@ class Specification:
         delta_age: float = 0.0,
         columns: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        defaults: str | None = None,
+        sex: str | None = None,
+        parts: str | None = None,
     ) -> None:
-        self.priors = _choice("priors", priors, PRIORS)
+        self.priors = choose("priors", priors, PRIORS)
         self.ages = None if ages is None else check_ages(ages)
         self.neighbours, self.age_error = neighbours, age_error
-        self.stocks = None if stocks is None else read_stocks(stocks)
+        self.sex, self.parts = sex, parts
+        self.stocks = read_stocks(stocks, sex)
         self.reading = Reading(columns or {}, units or {})
         if not (isinstance(delta_age, Real) and 0 <= float(delta_age) < 1):
             raise InputError(f"delta_age is {delta_age!r}. Give 0, or a small share such as 0.005.")
         self.delta_age: float = float(delta_age)
         given = filling.read_formulas(formulas)
+        self.defaults_given, self.length_only_given = defaults is not None, length_only is not None
+        if defaults is None:
+            own = {"length", "weight"} & set(given) or length_only in ("cut", "full")
+            defaults = "report" if own or priors == "report" else "flexible"
+        self.defaults = choose("defaults", defaults, DEFAULTS)
         self.plans: dict[str, Plan] = self._complete(given)
         # A length formula of the user's own is the report's model, and keeps the report's rule.
         default = "key" if "length" in self.plans and "length" not in given else "cut"
-        self.length_only: str = _choice("length_only", length_only or default, LENGTH_ONLY)
+        self.length_only: str = choose("length_only", length_only or default, LENGTH_ONLY)
         self.haul_column: str | None = self._haul_column()
 
     def _plan(self, formula: Formula) -> Plan:
@@ -121,12 +132,6 @@ class Specification:
         calls += [plan.growth.call for plan in self.plans.values() if plan.growth]
         sources = {call.name: registry.find(call.name).source for call in calls}
         return {name: source for name, source in sources.items() if source != registry.BUILT_IN}
-
-
-def _choice(name: str, value: Any, known: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in known:
-        raise InputError(f"{name} is {value!r}. {suggest(str(value), known)}")
-    return value
 
 
 def check_ages(ages: Any) -> tuple[int, int]:

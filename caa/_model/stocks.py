@@ -56,7 +56,9 @@ class Stocks:
         return found
 
 
-def read_stocks(settings: Mapping[str, Any]) -> Stocks:
+def read_stocks(settings: Mapping[str, Any] | None, sex: str | None = None) -> Stocks | None:
+    if settings is None:
+        return None
     example = 'column = "otolith_type" and, for each stock, coastal = { certain = "1" }'
     if not isinstance(settings, Mapping) or not isinstance(settings.get("column"), str):
         raise InputError(f"stocks names no column of otolith types. Give {example}.")

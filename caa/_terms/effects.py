@@ -12,6 +12,7 @@ from scipy import sparse
 from caa._input.tables.order import natural_key
 from caa._terms.registry import register
 from caa._terms.term import Term
+from caa._util.arguments import choose
 from caa._util.arrays import Array
 from caa._util.messages import InputError, listing
 from caa.priors import Prior, Uniform
@@ -149,13 +150,13 @@ class Icar(_Spatial):
 
 @register("haulsize")
 class HaulSize(Term):
-    """A slope on the unit's residual in a model of log haul size."""
+    """A slope on the unit's residual in a model of log haul size, a number or a weight."""
 
     random = False
     numeric = True
 
-    def __init__(self, column: str) -> None:
-        self.columns = (column,)
+    def __init__(self, column: str, measure: str = "number") -> None:
+        self.columns, self.measure = (column,), choose("measure", measure, ("number", "weight"))
 
     def setup(self, table: pd.DataFrame) -> None:
         self.levels = self.columns
