@@ -1,6 +1,6 @@
 """The bootstrap of the index."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,8 @@ from caa._util import limits
 from caa._util.arguments import choose, whole_number
 from caa._util.arrays import Array
 from caa._util.seeds import stream
-from caa.survey._design import PROCEDURES, Design
-from caa.survey._index import HAULS, KEYS, Estimate, counted_ages
+from caa.survey._design import PROCEDURES, Design, Estimate
+from caa.survey._index import HAULS, KEYS
 from caa.survey._keys import Keys
 
 # The pairing that covers best on simulated surveys; see docs/survey.md.
@@ -41,15 +41,12 @@ def bootstrap(
     return Estimate(design, design.groups, design.shares @ by_haul, draws)
 
 
-def bootstrap_at_age(
-    keys: Keys, max_age: Mapping[str, int], hauls: str, key: str, replicates: int, seed: int
-) -> Estimate:
+def bootstrap_at_age(keys: Keys, hauls: str, key: str, replicates: int, seed: int) -> Estimate:
     """Every replicate draws fish, rebuilds the keys, and then draws hauls."""
     design, fish = keys.design, keys.resampler(key)
-    counted = counted_ages(design.areas, keys.rules.ages, max_age)[design.area]
     rng = stream(seed, design.year, design.quarter, KEYS)
 
     def redraw() -> Array:
-        return keys.cpue_at_age(fish.draw(rng)) * counted
+        return keys.cpue_at_age(fish.draw(rng))
 
-    return bootstrap(design, keys.cpue_at_age(keys.fish) * counted, hauls, replicates, seed, redraw)
+    return bootstrap(design, keys.cpue_at_age(keys.fish), hauls, replicates, seed, redraw)

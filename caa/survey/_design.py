@@ -99,6 +99,16 @@ class HaulResampler:
         return self.shares @ by_haul[self.pools.draw(rng)]
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """One year and quarter: `value` by group and age, and `replicates` of it."""
+
+    design: Design
+    groups: list[str]
+    value: Array
+    replicates: Array
+
+
 def designs(hauls: pd.DataFrame) -> list[Design]:
     return [Design(found) for _, found in hauls.groupby(["year", "quarter"])]
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +13,7 @@ from caa._util.arguments import tails
 from caa._util.arrays import Array
 from caa._util.files import replacing
 from caa._util.messages import InputError
-from caa.survey._design import Design, Positions
+from caa.survey._design import Estimate, Positions
 from caa.survey._rectangles import WHOLE
 from caa.survey._sam import survey_dat
 
@@ -44,21 +42,6 @@ def summarise(
     )
     lower, upper = low + fraction * (high - low)
     return {"sd": ordered.std(axis=0, ddof=1), "lower": lower, "upper": upper}
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One year and quarter: `value` by group and age, and `replicates` of it."""
-
-    design: Design
-    groups: list[str]
-    value: Array
-    replicates: Array
-
-
-def counted_ages(areas: Sequence[str], ages: Positions, max_age: Mapping[str, int]) -> Array:
-    """1 for each age that counts in each of these areas, otherwise 0."""
-    return np.array([ages <= max_age.get(area, ages[-1]) for area in areas], float)
 
 
 class Index:

@@ -32,6 +32,7 @@ class Rules:
     limits: Mapping[int, tuple[float, float]]
     touching: Mapping[str, set[str]]
     donors: Mapping[str, Sequence[str]]
+    max_age: Mapping[str, int]
 
 
 def youngest_age(quarter: int) -> int:
@@ -66,6 +67,7 @@ class Keys:
     ) -> None:
         self.design, self.rules = design, rules
         self.areas = list(rules.touching)
+        self.counted = np.array([rules.ages <= rules.max_age.get(a, np.inf) for a in self.areas])
         what = f"Aged fish in {design.name}"
         limits.require(int(readings["count"].sum()), limits.COUNT, what, "Check CANoAtLngt.")
         fish = readings.iloc[np.repeat(np.arange(len(readings)), readings["count"])]
@@ -190,7 +192,7 @@ class Keys:
 
     def cpue_at_age(self, fish: Positions) -> Array:
         """Number per hour, by haul and age."""
-        return np.asarray(self.catch @ self.by_cell(fish))
+        return np.asarray(self.catch @ self.by_cell(fish)) * self.counted[self.haul_area]
 
     def by_wide_class(self, fish: Positions, cpue: Array, classes: Positions, step: int) -> Array:
         """The share of each age by area and class of `step` mm, given CPUE by area and key class.

@@ -1,14 +1,10 @@
 """The survey file of the SAM assessment model."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from caa.survey._index import Estimate
+from caa.survey._design import Estimate
 
 
 def survey_dat(estimates: list[Estimate], ages: list[int], name: str) -> str:

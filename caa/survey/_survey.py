@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from caa.survey._design import PROCEDURES, designs, tabulate
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._index import Index, summarise
 from caa.survey._keys import Keys, Rules, borrowings_of, read_donors, youngest_age
+from caa.survey._model.counts import count_fish
 from caa.survey._model.result import SurveyFit
 from caa.survey._records import PERIOD
 from caa.survey._rectangles import WHOLE, area_names, touching_areas
@@ -213,7 +215,7 @@ class Survey:
         ages = all_keys[0].rules.ages
         check_resampling(resample_hauls, replicates, self.hauls, len(ages))
         estimates = [
-            bootstrap_at_age(keys, self._max_age, resample_hauls, resample_key, replicates, seed)
+            bootstrap_at_age(keys, resample_hauls, resample_key, replicates, seed)
             for keys in all_keys
         ]
         return Index(estimates, ages, borrowings_of(all_keys), seed)
@@ -277,7 +279,9 @@ class Survey:
         t (Breivik 2018, section 2). The effects are integrated out by the Laplace approximation.
         """
         step, draws = whole_number("length_step", length_step, 1), whole_number("draws", draws, 2)
-        return SurveyFit(self, step, length_field, draws, resolve_seed(seed))
+        counts, seed = count_fish(self.hauls, self._catches, step), resolve_seed(seed)
+        means = partial(self.index_at_length, length_step=step, seed=seed)
+        return SurveyFit(counts, self._areas, self._keys, means, length_field, draws, seed)
 
     def fish(self) -> pd.DataFrame:
         """The aged fish, for ``caa.growth.fit(fish, curve, time="year_fraction")``.
@@ -334,6 +338,7 @@ class Survey:
             self._length_limits,
             touching_areas(self._areas),
             self._donors,
+            self._max_age,
         )
         by_period = dict(iter(readings.groupby(PERIOD)))
         if unread := [d.name for d in self._designs if (d.year, d.quarter) not in by_period]:

@@ -55,18 +55,29 @@ def test_a_thousand_replicates(benchmark, exchange, files, species, key):
     assert (index.at_age().query("area == 'all'")["sd"] > 0).all()
 
 
-@pytest.mark.parametrize("backend", ["blocks", "cholmod"])
-def test_one_factor_of_the_model(benchmark, exchange, files, backend):
-    survey = Survey(exchange, COD, files[1])
+@pytest.mark.parametrize("backend", ["blocks", "cholmod", "scipy"])
+def test_one_factor_of_the_model_and_its_inverse(benchmark, exchange, files, backend):
+    """Every gradient needs both. The general backends must solve for the inverse."""
+    survey = Survey(exchange, COD, files[1], quarter=1)
     model = Model(count_fish(survey.hauls, survey._catches, 50), survey._areas)
     (run,) = model.runs
-    cholesky = run.cholesky
+    values = run._prior(model.values(model.start()))[0]
     if backend == "cholmod":
         pytest.importorskip("sksparse")
-        cholesky = analyse(run.rows, run.columns, run.size, backend)
-    values = run._prior(model.values(model.start()))[0]
+    own = backend == "blocks"
+    cholesky = run.cholesky if own else analyse(run.rows, run.columns, run.size, backend)
+
+    def work():
+        cholesky.factor(values)
+        if own:
+            return cholesky.inverse()[run.rows == run.columns]
+        starts = range(0, run.size, 100)
+        return np.concatenate(
+            [cholesky.solve(np.eye(run.size, 100, -i)).diagonal(-i) for i in starts]
+        )
+
     with threadpool_limits(1):
-        assert np.isfinite(once(benchmark, lambda: cholesky.factor(values)))
+        assert (once(benchmark, work) > 0).all()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -2,6 +2,8 @@
 
 A rectangle's effects at all times and lengths form one block. Almost all the work is then in
 matrix products, at the speed of NumPy's BLAS whichever BLAS CHOLMOD was built with.
+The general backends cannot give the inverse's entries, which every gradient needs; solving for
+them is a hundred times slower (tests/benchmarks/test_survey.py).
 """
 
 import math
@@ -124,7 +126,7 @@ class BlockCholesky(Cholesky):
         return y[self._position]
 
     def inverse(self) -> Array:
-        """The entries of A⁻¹ at the pattern's positions, by Takahashi's recursion."""
+        """The entries of A⁻¹ on the pattern, by the recursion of Takahashi et al. (1973)."""
         values = np.empty_like(self._values)
         found = [panel.view(values) for panel in self._panels]
         for panel, view, out in zip(

@@ -4,12 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 from scipy.linalg import hadamard
 
 from caa._util.arrays import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
-_STEPS = 150
+_ITERATIONS = 60
+_DIFFERENCE = 0.01
+# The search ends when no slope, per standard deviation, is steeper than this.
+_FLAT = 0.1
 # The priors alone give about this much, so less is noise or a mode that was not reached.
 _LEAST_CURVATURE = 0.1
 
@@ -30,41 +34,21 @@ class Peak:
 
 
 def find_peak(objective: Objective, start: Array, sd: Array) -> Peak:
-    """Maximise by BFGS with bounded steps, from a guess of the mode and of its precision."""
-    point, covariance = start, np.diag(sd**2)
+    """Maximise by L-BFGS, from a guess of the mode and of the standard deviations about it."""
+
+    def loss(z: Array) -> tuple[float, Array]:
+        height, slope = objective(start + sd * z)
+        # The line search backs away from a high value, but not from an infinite one.
+        return min(-height, 1e12), -sd * slope
+
+    options = {"gtol": _FLAT, "maxiter": _ITERATIONS, "maxcor": _ITERATIONS}
+    found = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    point = start + sd * found.x
     height, slope = objective(point)
-    for _ in range(2):
-        point, height, slope = _ascend(objective, point, height, slope, covariance)
-        steps = 0.01 * np.eye(len(point))
-        curvature = np.array([slope - objective(point + step)[1] for step in steps]) / 0.01
-        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-        covariance = (vectors / np.maximum(abs(values), _LEAST_CURVATURE)) @ vectors.T
-        # The square of the distance to the mode, in standard deviations.
-        distance = slope @ covariance @ slope
-        if converged := bool(np.isfinite(height) and distance < 0.5 and values[0] > 0):
-            point = point + covariance @ slope
-            break
-    return Peak(point, covariance, height, converged)
-
-
-def _ascend(
-    objective: Objective, point: Array, height: float, slope: Array, covariance: Array
-) -> tuple[Array, float, Array]:
-    for _ in range(_STEPS):
-        step = covariance @ slope
-        if not slope @ step > 0.02:
-            break
-        step /= max(abs(step).max(), 1)
-        for _ in range(8):
-            new_height, new_slope = objective(point + step)
-            if new_height > height:
-                break
-            step /= 3
-        else:
-            break
-        change = slope - new_slope
-        if (bend := step @ change) > 0:
-            shear = np.eye(len(step)) - np.outer(step, change) / bend
-            covariance = shear @ covariance @ shear.T + np.outer(step, step) / bend
-        point, height, slope = point + step, new_height, new_slope
-    return point, height, slope
+    curvature = -optimize.approx_fprime(point, lambda x: objective(x)[1], _DIFFERENCE)
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    covariance = (vectors / np.maximum(abs(values), _LEAST_CURVATURE)) @ vectors.T
+    # The square of the distance to the mode, in standard deviations.
+    distance = slope @ covariance @ slope
+    converged = bool(np.isfinite(height) and distance < 0.5 and values[0] > 0)
+    return Peak(point + converged * covariance @ slope, covariance, height, converged)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,18 +15,16 @@ from caa._util.arguments import choose, tails
 from caa._util.arrays import Array
 from caa._util.seeds import stream
 from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
-from caa.survey._design import PROCEDURES
-from caa.survey._index import HAULS, KEYS, MODEL, Estimate, Index, counted_ages
+from caa.survey._design import PROCEDURES, Estimate
+from caa.survey._index import HAULS, KEYS, MODEL, Index
 from caa.survey._keys import Keys, borrowings_of
-from caa.survey._model.counts import count_fish
+from caa.survey._model.counts import Counts
 from caa.survey._model.likelihood import Likelihood
 from caa.survey._model.posterior import Model
 from caa.survey._rectangles import EARTH_RADIUS, WHOLE, area_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from caa.survey._survey import Survey
 
 
 class SurveyFit:
@@ -42,12 +41,18 @@ class SurveyFit:
     """
 
     def __init__(
-        self, survey: Survey, step: int, length_field: bool, draws: int, seed: int
+        self,
+        counts: Counts,
+        areas: pd.DataFrame,
+        keys: Callable[[str], list[Keys]],
+        means: Callable[..., pd.DataFrame],
+        length_field: bool,
+        draws: int,
+        seed: int,
     ) -> None:
-        self._survey, self.seed = survey, seed
-        self._areas = survey._areas[survey._areas["area"].isin(survey.hauls["area"])]
-        self._periods = [(design.year, design.quarter) for design in survey._designs]
-        self._counts = count_fish(survey.hauls, survey._catches, step)
+        self._counts, self._keys, self._means, self.seed = counts, keys, means, seed
+        self._areas = areas[areas["area"].isin(counts.hauls["area"])]
+        self._periods = sorted(set(zip(counts.hauls["year"], counts.hauls["quarter"], strict=True)))
         size = 16 * draws * len(self._periods) * len(area_names(self._areas))
         size *= len(self._counts.classes)
         limits.require(size, limits.DRAW_BYTES, "Bytes of draws", "Ask for fewer.")
@@ -87,7 +92,7 @@ class SurveyFit:
         drawn by `resample_key` as in `Survey.index`.
         """
         choose("resample_key", resample_key, PROCEDURES)
-        all_keys = self._survey._keys("area")
+        all_keys = self._keys("area")
         estimates = [self._at_age(keys, resample_key) for keys in all_keys]
         return Index(estimates, all_keys[0].rules.ages, borrowings_of(all_keys), self.seed)
 
@@ -98,7 +103,7 @@ class SurveyFit:
         fish, hauls = keys.resampler(procedure), design.resampler(DEFAULT_HAULS)
         fish_rng, haul_rng = stream(self.seed, *period, KEYS), stream(self.seed, *period, HAULS)
         by_haul = np.asarray(keys.catch @ np.eye(len(keys.classes))[keys.cell_class])
-        counted = counted_ages(names, keys.rules.ages, self._survey._max_age)[:, None]
+        counted = keys.counted[areas, None]
         cpue = np.zeros((len(keys.areas), len(keys.classes)))
         sampled = [keys.areas.index(name) for name in design.areas]
         by_area, in_index = self._posterior.by_area[:, time], self._posterior.in_index[:, time]
@@ -124,7 +129,7 @@ class SurveyFit:
         shifts = np.r_[0, ndtri(tails(interval))][:, None] * np.sqrt(peak.covariance.diagonal())
         found = [self._parameters.values((peak.mode + s).clip(-30, 30))[0] for s in shifts]
         table = pd.DataFrame(found, ["estimate", "lower", "upper"])[list(self._parameters.free)]
-        latitude = np.radians(np.nan_to_num(self._survey.hauls["latitude"].mean()))
+        latitude = np.radians(np.nan_to_num(self._counts.hauls["latitude"].mean()))
         side = EARTH_RADIUS * np.radians(np.sqrt(np.cos(latitude) / 2))
         for name in [name for name in self._parameters.free if name.endswith("_phi")]:
             ranges = side * np.sqrt(table[name] / (1 - table[name]))
@@ -178,9 +183,8 @@ class SurveyFit:
         """The index at length with its intervals, beside that of the area means."""
         from caa.survey._model.plots import plot_at_length
 
-        step = self._counts.step
-        means = self._survey.index_at_length(length_step=step, interval=interval, seed=self.seed)
-        return plot_at_length(self.at_length(interval=interval), means, step, interval)
+        table, means = self.at_length(interval=interval), self._means(interval=interval)
+        return plot_at_length(table, means, self._counts.step, interval)
 
     def plot_map(self, *, groups: int = 4) -> Figure:
         """Maps of number per hour by survey, for `groups` equally common ranges of length."""
