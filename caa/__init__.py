@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from caa._api.comparison.result import Comparison
     from caa._api.fit import Fit, load
     from caa._api.model import Model
+    from caa._api.run import run
     from caa._api.simulation.simulate import Simulation, simulate
     from caa._terms.growth import Growth
     from caa._terms.registry import register
@@ -31,6 +32,7 @@ __all__ = [
     "compare",
     "load",
     "register",
+    "run",
     "simulate",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "compare": "_api.comparison.compare",
     "load": "_api.fit",
     "register": "_terms.registry",
+    "run": "_api.run",
     "simulate": "_api.simulation.simulate",
 }
 _MODULES = ("growth", "priors", "study", "survey", "testing")

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from caa._api.simulation.demo import write_demo
-    from caa._cli.run_command import run_analysis
+    from caa._cli.run_command import run_and_print
 
     analysis = write_demo(args.directory)
     print(f"Wrote simulated data and {analysis}. Running it.", file=sys.stderr)
-    run_analysis(analysis, args.directory / "results")
+    run_and_print(analysis, args.directory / "results")

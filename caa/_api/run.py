@@ -1,0 +1,85 @@
+"""An analysis.toml, from its tables to its results. The command and `caa.run` both come here."""
+
+import os
+from contextlib import nullcontext
+from pathlib import Path
+
+from caa._api.analysis import prepare_analysis
+from caa._api.catch import Catch
+from caa._api.fit import Fit
+from caa._api.model import sample
+from caa._output.exports import FILES, write_exports
+from caa._settings import Analysis, read_analysis
+from caa._util.files import write_csv, writing
+from caa._util.messages import recording
+
+PathLike = str | os.PathLike[str]
+_BY, _AT_LENGTH = "catch_at_age_by.csv", "catch_at_length.csv"
+
+
+def run(analysis: PathLike, output: PathLike | None = None, *, progress: bool = True) -> Catch:
+    """Estimate the catch at age as an analysis.toml describes, just as ``caa run`` does.
+
+    Parameters
+    ----------
+    analysis : path
+        An analysis.toml, or the folder that holds one.
+    output : path, optional
+        The folder for the tables, exports, report and saved files. Earlier results there are
+        replaced whole, and only if the run succeeds. Without it, nothing is written.
+    progress : bool
+        Whether to show a bar in a terminal or notebook, and to print notes.
+
+    Returns
+    -------
+    Catch
+        It has every modelled age, so give its methods the `plus_group` that you want.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("quick.toml").write_text('''
+    ... data = { samples = "samples.csv", landings = "landings.csv" }
+    ... model = { formulas = ["age ~ quarter"] }
+    ... sampler = { draws = 20, warmup = 20, chains = 1, seed = 1 }
+    ... ''')
+    >>> catch = caa.run("quick.toml", progress=False)
+    >>> catch.at_age().columns[:3].tolist()
+    ['age', 'number', 'sd']
+    """
+    return run_analysis(read_analysis(analysis), output, progress)
+
+
+def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True) -> Catch:
+    # Within one recording, a note is shown only the first time.
+    with recording(quiet=not progress):
+        prepared = prepare_analysis(analysis)
+        assert prepared.landings
+        stale = _BY, _AT_LENGTH, *FILES
+        with nullcontext() if out is None else writing(out, stale=stale) as folder:
+            fit = sample(prepared, **analysis.sampler, progress=progress)
+            plus_group = analysis.output.plus_group
+            catch = fit._predict(prepared.landings, [], plus_group, lengths=out is not None)
+            if folder is not None:
+                _write(fit, catch, analysis, folder)
+    return catch
+
+
+def _write(fit: Fit, catch: Catch, analysis: Analysis, folder: Path) -> None:
+    output, shown = analysis.output, analysis.output.summary
+    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+    if output.by:
+        write_csv(catch.at_age(output.by, **shown), folder / _BY)
+    if catch._layout.length:
+        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+    write_exports(
+        catch,
+        folder,
+        formats=output.formats,
+        year=output.year,
+        plus_group=output.plus_group,
+        intercatch=output.intercatch,
+    )
+    catch.report(folder / "report.html", output.by, **shown)
+    catch.save(folder / "catch.nc")
+    fit.save(folder / "fit.nc")
