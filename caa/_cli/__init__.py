@@ -5,6 +5,7 @@ package inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -17,9 +18,9 @@ COMMANDS = {
     "demo": "simulate an analysis and run it",
     "check": "report the faults in an analysis, without sampling",
     "run": "estimate catch-at-age",
-    "import": "convert Reca or StoX files to an analysis",
+    "import": "convert RDBES, IMR, Reca or StoX files to an analysis",
     "terms": "list the terms and growth functions",
-    "compare": "rank growth functions by how they predict held-out units",
+    "compare": "rank models by how they predict held-out units",
     "growth": "fit a growth curve to ages and lengths",
     "survey": "compute survey indices from a DATRAS exchange file",
     "study": "run a simulation study",
@@ -47,6 +48,10 @@ def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command; return 0, 2 for a fault in the input, or 130 after Ctrl-C."""
+    # Redirected output on Windows is in a code page such as cp1252, which lacks labels like ≥120.
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if argv is None else list(argv)
     args = build_parser(words[:1]).parse_args(words)
     with warnings.catch_warnings():
@@ -54,9 +59,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             args.run(args)
         except (InputError, OSError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            _explain(f"Error: {error}", error)
             return 2
-        except KeyboardInterrupt:
-            print("Stopped.", file=sys.stderr)
+        except KeyboardInterrupt as error:
+            _explain("Stopped.", error)
             return 130
     return 0
+
+
+def _explain(text: str, error: BaseException) -> None:
+    print(text, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)

@@ -3,7 +3,9 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from importlib.util import find_spec
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -44,7 +46,24 @@ class Cholesky(ABC):
 
 
 def has_cholmod() -> bool:
-    return find_spec("sksparse") is not None
+    return _cholmod() is not None
+
+
+@cache
+def _cholmod() -> Callable[[sparse.csc_array], Cholesky] | None:
+    """The adapter for the installed scikit-sparse, if it loads and gives the right answers."""
+    small = symmetric_pattern(np.array([0, 1, 1]), np.array([0, 0, 1]), 2)
+    for adapter in _Cholmod04, _Cholmod05:
+        # A missing library, or an interface that has changed again, can fail in any way.
+        with suppress(Exception):
+            trial = adapter(small)
+            log_determinant = trial.factor(np.array([2.0, 1, 2]))
+            root, inverse = trial.perturb(np.eye(2)), trial.solve(np.eye(2))
+            if np.allclose([log_determinant, inverse[0, 1]], [math.log(3), -1 / 3]) and np.allclose(
+                root @ root.T, inverse
+            ):
+                return adapter
+    return None
 
 
 def symmetric_pattern(rows: Index, columns: Index, size: int) -> sparse.csc_array:
@@ -68,7 +87,10 @@ def analyse(rows: Index, columns: Index, size: int, backend: Backend | None = No
         if backend or size - leaf.sum() <= DENSE_LIMIT:
             return _Dense(pattern, leaf)
     if backend == "cholmod" or (backend is None and has_cholmod()):
-        return _Cholmod(pattern)
+        adapter = _cholmod()
+        if adapter is None:
+            raise ImportError("No working scikit-sparse is installed.")
+        return adapter(pattern)
     return _SuperLU(pattern)
 
 
@@ -116,14 +138,21 @@ def _columns(x: Array) -> Array:
     return np.ascontiguousarray(x[:, None] if x.ndim == 1 else x)
 
 
-class _Cholmod(Cholesky):
+def _lower(pattern: sparse.csc_array) -> tuple[Index, sparse.csc_array]:
+    """Where each entry of the lower triangle comes from, and that triangle as CHOLMOD takes it."""
+    lower = sparse.tril(pattern, format="csc")
+    structure = (lower.indices.astype(np.int32), lower.indptr.astype(np.int32))
+    return lower.data - 1, sparse.csc_array((np.ones(lower.nnz), *structure), lower.shape)
+
+
+class _Cholmod04(Cholesky):
+    """CHOLMOD (Chen, Davis, Hager and Rajamanickam 2008) through scikit-sparse 0.4."""
+
     def __init__(self, pattern: sparse.csc_array) -> None:
         from sksparse import cholmod
 
-        lower = sparse.tril(pattern, format="csc")
-        self._source = lower.data - 1
-        structure = (lower.indices.astype(np.int32), lower.indptr.astype(np.int32))
-        self._matrix = sparse.csc_matrix((np.ones(lower.nnz), *structure), lower.shape)
+        self._source, lower = _lower(pattern)
+        self._matrix = sparse.csc_matrix(lower)
         self._factor = cholmod.analyze(self._matrix)
         self._refusal = cholmod.CholmodNotPositiveDefiniteError
 
@@ -143,6 +172,39 @@ class _Cholmod(Cholesky):
     def perturb(self, z: Array) -> Array:
         x = self._factor.solve_Lt(z, use_LDLt_decomposition=False)
         return np.ascontiguousarray(self._factor.apply_Pt(x))
+
+
+class _Cholmod05(Cholesky):
+    """CHOLMOD through scikit-sparse 0.5, whose interface shares no name with that of 0.4."""
+
+    def __init__(self, pattern: sparse.csc_array) -> None:
+        from sksparse import cholmod
+
+        self._source, self._matrix = _lower(pattern)
+        self._factor = cholmod.CholeskyFactor(self._matrix, lower=True, order="default")
+        self._position = np.argsort(self._factor.get_perm())
+        self._refusal = cholmod.CholmodNotPositiveDefiniteError
+
+    def factor(self, values: Array) -> float:
+        self._matrix.data[:] = values[self._source]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self._factor.factorize(self._matrix, ldl=False)
+        except self._refusal:
+            return math.nan
+        total = float(self._factor.logdet())
+        return total if math.isfinite(total) else math.nan
+
+    def solve(self, b: Array) -> Array:
+        return self._solve(b, "A")
+
+    def perturb(self, z: Array) -> Array:
+        return self._solve(z, "Lt")[self._position]
+
+    def _solve(self, b: Array, system: str) -> Array:
+        # It warns of a poor condition number, which precisions with weak priors have.
+        with warnings.catch_warnings(action="ignore"):
+            return np.ascontiguousarray(self._factor.solve(b, system=system)).reshape(b.shape)
 
 
 class _SuperLU(Cholesky):

@@ -7,8 +7,15 @@ from typing import Any
 from caa._util.messages import InputError, suggest
 
 
+def is_whole(value: Any) -> bool:
+    """Whether a value is a whole number of any type. R writes 1000 as the float 1000.0."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return isinstance(value, Integral) or float(value).is_integer()
+
+
 def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+    if not is_whole(value) or value < least:
         raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
     return int(value)
 

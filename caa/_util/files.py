@@ -6,34 +6,46 @@ contents, by way of one shared link. Repointing that link switches all the resul
 are then turned back into plain files. No other step changes what a reader sees.
 """
 
+import errno
 import hashlib
 import json
 import os
 import re
+import secrets
 import shutil
 import sys
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from caa._util.messages import InputError, note
+from caa._util.messages import InputError, listing, note
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _WORK = ".caa-writing-"
 _RECORD = ".caa-written.json"
+_RESCUED = "new-results"
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 @contextmanager
-def writing(directory: str | os.PathLike[str], stale: Iterable[str] = ()) -> Iterator[Path]:
+def writing(
+    directory: str | os.PathLike[str],
+    stale: Iterable[str] = (),
+    *,
+    always: Collection[str] = (),
+    keep: Collection[str] = (),
+) -> Iterator[Path]:
     """Yield an empty folder whose files replace those of `directory` if the block succeeds.
+
+    Do the slow work inside the block, since a folder or result that cannot be written is reported
+    on entry. If several new files cannot take their places all the same, they are left in a folder
+    `new-results`, and a note on the exception says so.
 
     Parameters
     ----------
@@ -43,17 +55,36 @@ def writing(directory: str | os.PathLike[str], stale: Iterable[str] = ()) -> Ite
         Names or globs of the outputs that only some runs write. One that an earlier run wrote
         under the same `stale`, and this run does not, is removed. A hidden record tells these from
         files that the user made or has edited, which are kept: as `NAME.bak` if they are replaced.
+    always : collection of str
+        Names or globs of the outputs that this run is sure to write.
+    keep : collection of str
+        Names of files that cost too much to lose. Those that the block has written are left in
+        `new-results` if it then fails.
     """
-    directory = Path(directory).expanduser().resolve()
+    directory, stale = Path(directory).expanduser().resolve(), list(stale)
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory} is a file. Name a folder for the results.")
     made = [folder for folder in (directory, *directory.parents) if not folder.exists()]
-    directory.mkdir(parents=True, exist_ok=True)
     try:
         with _workspace(directory) as work:
-            yield work / "new"
-            with _lock(directory):
-                _publish(work, directory, list(stale))
+            ours = [name for name in _recorded(directory) if _matches(name, stale)]
+            for path in sorted(directory.iterdir()):
+                if path.name in ours or _matches(path.name, always):
+                    _require_replaceable(path)
+            new, finished = work / "new", False
+            try:
+                yield new
+                finished = True
+                with _lock(directory):
+                    _publish(work, directory, stale)
+            except BaseException as error:
+                whole = [name for name in _names(new) if name != _RECORD]
+                if not (finished and len(whole) > 1):
+                    whole = [name for name in whole if name in keep]
+                # Once the shared link points at the new files, they are the results.
+                if whole and (work / "current").resolve() != new:
+                    error.add_note(_rescue(new, whole, directory))
+                raise
     except BaseException:
         for folder in made:
             with suppress(OSError):
@@ -112,17 +143,72 @@ def _lock(folder: Path, *, wait: bool = True) -> Iterator[bool]:
 @contextmanager
 def _workspace(directory: Path) -> Iterator[Path]:
     """A hidden folder on the same disk as the results. Those of killed runs are cleared first."""
+    # Not mkdtemp: on Windows its files stay private to their owner after they are moved out, and
+    # it tries other names almost for ever in a folder that may not be written.
+    work = directory / f"{_WORK}{secrets.token_hex(6)}"
     with ExitStack() as stack:
-        with _lock(directory):
-            for left in directory.glob(f"{_WORK}*"):
-                with suppress(OSError), _lock(left, wait=False) as abandoned:
-                    if abandoned:
-                        _settle(left, directory)
-            work = Path(tempfile.mkdtemp(prefix=_WORK, dir=directory))
-            stack.enter_context(_lock(work))
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            with _lock(directory):
+                for left in directory.glob(f"{_WORK}*"):
+                    with suppress(OSError), _lock(left, wait=False) as abandoned:
+                        if abandoned:
+                            _settle(left, directory)
+                work.mkdir()
+                stack.enter_context(_lock(work))
+        except OSError as error:
+            error.add_note(f"Nothing can be written in {directory}. Name another folder.")
+            raise
         stack.callback(_settle, work, directory)
         (work / "new").mkdir()
         yield work
+
+
+def _require_replaceable(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Move it, or write somewhere else.")
+    try:
+        # This changes nothing, but Windows refuses it while a program such as Excel has the file.
+        path.replace(path)
+        try:
+            path.open("rb+").close()
+        except OSError as error:
+            # A file that is merely read-only can be replaced, and so can a link to nothing.
+            if error.errno not in (errno.EACCES, errno.ENOENT) or os.access(path, os.W_OK):
+                raise
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be replaced ({error.strerror or error}). "
+            "Close the program that has it open, or write somewhere else."
+        ) from None
+
+
+def _rescue(new: Path, names: list[str], directory: Path) -> str:
+    """Move files to a folder of their own, and say where they are."""
+    folder = directory / _unused(directory, _RESCUED)
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (new / name).replace(folder / name)
+    return (
+        f"The earlier results are unchanged. This run's {listing(names)} can be found in {folder}."
+    )
+
+
+def _unused(directory: Path, name: str) -> str:
+    names = (f"{name}{i or ''}" for i in count())
+    return next(x for x in names if not os.path.lexists(directory / x))
+
+
+def _matches(name: str, patterns: Iterable[str]) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def _recorded(directory: Path) -> dict[str, str]:
+    """The digest of each optional output that earlier runs wrote."""
+    try:
+        return dict(json.loads((directory / _RECORD).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def _publish(work: Path, directory: Path, stale: list[str]) -> None:
@@ -162,22 +248,18 @@ def _outdated(new: Path, directory: Path, stale: list[str]) -> list[str]:
     """The files to remove. `new` gains the record, and copies of the user's files in its way."""
 
     def optional(name: str) -> bool:
-        return any(fnmatchcase(name, pattern) for pattern in stale)
+        return _matches(name, stale)
 
-    try:
-        earlier = dict(json.loads((directory / _RECORD).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
-        earlier = {}
-    written = _names(new)
+    earlier, written = _recorded(directory), _names(new)
     record = {name: digest for name, digest in earlier.items() if not optional(name)}
     record |= {name: _digest(new / name) for name in written if optional(name)}
     for name in filter(optional, written):
         path = directory / name
         if path.is_file() and _digest(path) not in (earlier.get(name), record[name]):
-            spares = (f"{name}.bak{i or ''}" for i in count())
-            spare = next(x for x in spares if not os.path.lexists(directory / x))
+            spare = _unused(directory, f"{name}.bak")
             shutil.copy2(path, new / spare)
-            note(f"{name} held something that caa did not write. That is now in {spare}.")
+            problem = f"{name} held something that caa did not write."
+            note(problem, f"That is now in {spare}.", kind="files", place=name)
     removed = []
     for name, digest in earlier.items():
         path = directory / name
@@ -186,7 +268,8 @@ def _outdated(new: Path, directory: Path, stale: list[str]) -> list[str]:
             if _digest(path) == digest:
                 removed.append(name)
             else:
-                note(f"{name} is from an earlier run. It has been edited, so it was kept.")
+                problem = f"{name} is from an earlier run. It has been edited, so it was kept."
+                note(problem, kind="files", place=name)
     if record:
         (new / _RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
     elif earlier:
@@ -243,7 +326,8 @@ def _move(work: Path, directory: Path, names: list[str]) -> None:
 def _settle(work: Path, directory: Path) -> None:
     """Turn the links into `work` back into plain files, then remove it."""
     if (work / "moving").exists():
-        note(f"A run was stopped as it wrote. The results missing from {directory} are in {work}.")
+        remedy = f"The results missing from {directory} are in {work}."
+        note("A run was stopped as it wrote.", remedy, kind="files", place=str(directory))
         return
     if (work / "current").is_symlink():
         for name in json.loads((work / "names").read_text(encoding="utf-8")):

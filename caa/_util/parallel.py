@@ -12,6 +12,9 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+# Modules that come with threads which Python cannot see. R's reticulate loads rpytools.
+_THREADED = ("jax", "rpytools")
+
 
 def available_cores() -> int:
     from loky import cpu_count
@@ -22,8 +25,8 @@ def available_cores() -> int:
 
 def _start_method() -> str:
     # Forking saves each worker a second of imports, but is safe only without other threads.
-    alone = sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
-    return "fork" if alone else "loky"
+    threaded = threading.active_count() > 1 or any(name in sys.modules for name in _THREADED)
+    return "fork" if sys.platform == "linux" and not threaded else "loky"
 
 
 def _prepare(payload: bytes) -> None:

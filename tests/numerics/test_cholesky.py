@@ -1,7 +1,11 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from caa._numerics import cholesky as adapter
 from caa._numerics.cholesky import analyse
 
 
@@ -39,3 +43,20 @@ def test_a_matrix_that_is_not_definite_gives_nan_and_does_no_harm(backend, value
     cholesky = analyse(np.array([0, 1, 1]), np.array([0, 0, 1]), 2, backend)
     assert np.isnan(cholesky.factor(np.array(values, dtype=float)))
     assert cholesky.factor(np.array([2.0, 1, 2])) == pytest.approx(np.log(3))
+
+
+def test_scales_that_differ_widely_are_solved(backend):
+    cholesky = analyse(np.array([0, 1, 1]), np.array([0, 0, 1]), 2, backend)
+    assert cholesky.factor(np.array([1e-9, 0, 1e9])) == pytest.approx(0, abs=1e-9)
+    assert_allclose(cholesky.solve(np.ones(2)), [1e9, 1e-9])
+
+
+@pytest.mark.parametrize("installed", [None, SimpleNamespace(cholmod=SimpleNamespace())])
+def test_a_scikit_sparse_that_is_broken_or_unknown_leaves_the_work_to_scipy(monkeypatch, installed):
+    monkeypatch.setitem(sys.modules, "sksparse", installed)
+    monkeypatch.setattr(adapter, "_cholmod", adapter._cholmod.__wrapped__)
+    matrix = random_matrix(2 * adapter.DENSE_LIMIT, 0.05, np.random.default_rng(1))
+    rows, columns = np.nonzero(np.tril(matrix))
+    cholesky = analyse(rows, columns, len(matrix))
+    assert isinstance(cholesky, adapter._SuperLU)
+    assert cholesky.factor(matrix[rows, columns]) == pytest.approx(np.linalg.slogdet(matrix)[1])

@@ -1,9 +1,11 @@
 import csv
+import errno
 import itertools
 import os
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -114,11 +116,62 @@ def test_a_result_that_cannot_be_replaced_keeps_all_the_earlier_ones(tmp_path, m
             raise PermissionError("open in another program")
         return replace(source, target)
 
-    monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(PermissionError):
-        run(tmp_path, NEW)
-    assert visible(tmp_path) == OLD
+    with pytest.raises(PermissionError) as caught, writing(tmp_path, STALE) as folder:
+        put(folder, NEW)
+        monkeypatch.setattr(Path, "replace", locked)
+    assert visible(tmp_path) == OLD | {f"new-results/{name}": text for name, text in NEW.items()}
+    assert str(tmp_path / "new-results") in caught.value.__notes__[0]
     assert is_tidy(tmp_path)
+
+
+@pytest.mark.parametrize("call", ["replace", "open"])
+@pytest.mark.parametrize("name", ["a.csv", "by.csv", "samples.csv", "by_hand.csv"])
+def test_a_locked_result_is_found_before_the_work(tmp_path, monkeypatch, call, name):
+    run(tmp_path, OLD)
+    put(tmp_path, MINE)
+    real = getattr(Path, call)
+
+    def locked(path, *args, **options):
+        if path == tmp_path / name:
+            raise PermissionError(errno.EACCES, "in use by another process")
+        return real(path, *args, **options)
+
+    monkeypatch.setattr(Path, call, locked)
+    refused = pytest.raises(InputError, match=f"{name} cannot be replaced.*Close the program")
+    with refused if name in OLD else nullcontext(), writing(tmp_path, STALE, always=NEW):
+        assert name in MINE
+
+
+@pytest.mark.parametrize("failure", [MemoryError, KeyboardInterrupt])
+def test_what_is_costly_outlives_a_later_failure(tmp_path, failure):
+    run(tmp_path, OLD)
+    for text in "first", "second":
+        with pytest.raises(failure), writing(tmp_path, STALE, keep=["b.nc"]) as folder:
+            put(folder, {"b.nc": text, "a.csv": "half"})
+            raise failure
+    assert visible(tmp_path) == OLD | {"new-results/b.nc": "first", "new-results1/b.nc": "second"}
+    assert is_tidy(tmp_path)
+
+
+def test_results_are_built_with_the_permissions_of_any_new_folder(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with writing(tmp_path) as folder:
+        assert folder.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+def test_a_read_only_folder_is_refused_at_the_first_try(tmp_path, monkeypatch):
+    tries = []
+
+    def refuse(path, *_):
+        if Path(path) == tmp_path:
+            raise FileExistsError
+        tries.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(PermissionError) as caught:
+        run(tmp_path, NEW)
+    assert len(tries) == 1 and "Name another folder" in caught.value.__notes__[0]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL and links")
@@ -152,8 +205,10 @@ def test_a_file_or_folder_in_the_way_is_an_error(tmp_path):
     put(tmp_path, {"file": "", "a.csv/mine": "kept"})
     with pytest.raises(InputError, match="is a file"):
         run(tmp_path / "file", NEW)
+    with pytest.raises(InputError, match="is a folder"), writing(tmp_path, always=NEW):
+        pass
     with pytest.raises(InputError, match="is a folder"):
-        run(tmp_path, NEW)
+        run(tmp_path, {"a.csv": "new a"})
     assert visible(tmp_path) == {"file": "", "a.csv/mine": "kept"}
 
 
