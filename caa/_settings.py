@@ -5,7 +5,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from caa._input.toml import ANYTHING, BOOLEAN, NUMBER, TABLE, TEXTS, Kind, Section, read_toml, whole
+from caa._input.toml import (
+    ANYTHING,
+    BOOLEAN,
+    NUMBER,
+    TABLE,
+    TEXT,
+    TEXTS,
+    Kind,
+    Section,
+    read_toml,
+    whole,
+)
 from caa._util.arguments import check_interval
 from caa._util.messages import InputError, suggest
 
@@ -31,7 +42,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Analysis:
-    """An analysis: `caa.Model(*formulas, **model).fit(samples, weights=weights, **sampler)`."""
+    """An analysis: `caa.Model(*formulas, **model).fit(samples, weights, key=key, **sampler)`."""
 
     samples: Path
     landings: Path
@@ -40,6 +51,7 @@ class Analysis:
     model: dict[str, Any]
     sampler: dict[str, Any]
     output: Output
+    key: Path | None = None
 
 
 def _formats(value: Any) -> list[str]:
@@ -72,7 +84,15 @@ FORMULAS = Kind(
     lambda value: TEXTS.accepts(value) and bool(value),
     TEXTS.convert,
 )
-MODEL = {"ages": AGES, "priors": ANYTHING, "length_only": ANYTHING, "delta_age": NUMBER}
+MODEL = {
+    "ages": AGES,
+    "priors": ANYTHING,
+    "length_only": ANYTHING,
+    "delta_age": NUMBER,
+    "defaults": ANYTHING,
+    "sex": TEXT,
+    "parts": TEXT,
+}
 SUMMARY = {"plus_group": whole(0), "interval": replace(ANYTHING, convert=check_interval)}
 _OUTPUT = {
     "by": TEXTS,
@@ -82,7 +102,7 @@ _OUTPUT = {
     "intercatch": TABLE,
 }
 _KEYS = {
-    "data": ["samples", "landings", "weights", "neighbours", "age_error"],
+    "data": ["samples", "landings", "weights", "key", "neighbours", "age_error"],
     "model": ["formulas", *MODEL, "stocks"],
     "sampler": list(SAMPLER),
     "output": list(_OUTPUT),
@@ -104,6 +124,7 @@ def read_analysis(path: str | os.PathLike[str]) -> Analysis:
             samples=data.get("samples", data.path, required=True),
             landings=data.get("landings", data.path, required=True),
             weights=data.get("weights", data.path),
+            key=data.get("key", data.path),
             formulas=model.get("formulas", FORMULAS, required=True),
             model={
                 **model.given(MODEL),

@@ -27,7 +27,7 @@ from caa._version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PathLike = str | os.PathLike[str]
 
 
@@ -107,6 +107,9 @@ def _write(
         "length_only": specification.length_only,
         "stocks": specification.stocks and specification.stocks.settings(),
         "delta_age": specification.delta_age,
+        "defaults": specification.defaults,
+        "sex": specification.sex,
+        "parts": specification.parts,
         "columns": dict(specification.reading.columns),
         "units": dict(specification.reading.units),
     }
@@ -116,6 +119,7 @@ def _write(
         "caa_version": __version__,
         "seed": posterior.seed,
         "model": json.dumps(model),
+        "sexes": json.dumps(dataset.sexes),
         "plugins": json.dumps(specification.plugins()),
         "notes": json.dumps(notes),
         "advice": json.dumps([vars(advice) for advice in notes]),
@@ -123,7 +127,8 @@ def _write(
     dims = ("true_stock", "certainty", "read_age", "true_age")
     groups = {"/": xr.Dataset(attrs=attrs), **groups}
     groups["age_error"] = xr.Dataset({"chance": (dims, dataset.age_error)})
-    for name, table in {"samples": dataset.samples, "weights": dataset.weights}.items():
+    tables = {"samples": dataset.samples, "weights": dataset.weights, "key": dataset.key}
+    for name, table in tables.items():
         if table:
             groups[f"{name}_units"] = _from_table(table.units, table.name)
             groups[f"{name}_fish"] = _from_table(table.fish, table.name)
@@ -201,7 +206,9 @@ def _check_header(path: PathLike, attrs: dict[Any, Any]) -> None:
 def _restore(
     path: PathLike, attrs: dict[Any, Any], groups: dict[str, xr.Dataset]
 ) -> StoredFit | StoredCatch:
-    layout = _layout(json.loads(attrs["model"]), groups)
+    # Format 1 knew only the report's model.
+    model = {"defaults": "report"} | json.loads(attrs["model"])
+    layout = _layout(model, tuple(json.loads(attrs.get("sexes", "[]"))), groups)
     is_fit, draws = attrs["kind"] == "caa fit", {}
     saved = groups["posterior" if is_fit else "parameters"]
     for name, variable in variables(layout).items():
@@ -241,14 +248,14 @@ def _advice(attrs: dict[Any, Any]) -> list[Advice]:
     ]
 
 
-def _layout(model: dict[str, Any], groups: dict[str, xr.Dataset]) -> Layout:
+def _layout(model: dict[str, Any], sexes: tuple[str, ...], groups: dict[str, xr.Dataset]) -> Layout:
     ages = np.arange(model["ages"][0], model["ages"][1] + 1)
     errors = groups["age_error"]["chance"].to_numpy()
     if not (errors == np.eye(len(ages))).all():
         frames = [[pd.DataFrame(x, index=ages, columns=ages) for x in stock] for stock in errors]
         if model["stocks"]:
             names = (name for name in model["stocks"] if name != "column")
-            for name, pair in zip(names, frames, strict=True):
+            for name, pair in zip(names, frames, strict=False):
                 model["stocks"][name]["age_error"] = pair
         else:
             model["age_error"] = frames[0][0]
@@ -257,6 +264,6 @@ def _layout(model: dict[str, Any], groups: dict[str, xr.Dataset]) -> Layout:
         units, fish = groups[f"{name}_units"], groups[f"{name}_fish"]
         return Samples(_to_table(units), _to_table(fish), units.attrs["name"])
 
-    weights = table("weights") if "weights_fish" in groups else None
-    dataset = Dataset(table("samples"), weights, ages, model["neighbours"], errors)
+    weights, key = (table(x) if f"{x}_fish" in groups else None for x in ("weights", "key"))
+    dataset = Dataset(table("samples"), weights, ages, model["neighbours"], errors, key, sexes)
     return Layout(Specification(**model), dataset)

@@ -29,4 +29,5 @@ def prepare_analysis(analysis: Analysis) -> Prepared:
                     output.formats, output.year, landings.table, output.intercatch, lengths=lengths
                 )
 
-    return prepare(model, analysis.samples, analysis.weights, analysis.landings, check)
+    tables = analysis.samples, analysis.weights, analysis.landings
+    return prepare(model, *tables, check, key=analysis.key)

@@ -8,8 +8,10 @@ from caa._api.fit import Fit, count_cores
 from caa._input.data import Landings
 from caa._input.tables.faults import Faults
 from caa._input.tables.reader import Source
-from caa._model.coverage import Cells, report_mismatches, report_thin_data
+from caa._model.adequacy import report_thin_data
+from caa._model.coverage import Cells, report_mismatches
 from caa._model.dataset import Dataset, read_dataset, read_landed
+from caa._model.design import adapt, with_parts
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
 from caa._model.specification import Specification
@@ -36,6 +38,8 @@ def prepare(
     weights: Source | None,
     landings: Any,
     check: Callable[[Dataset | None, Landings | None], None] | None = None,
+    *,
+    key: Source | None = None,
 ) -> Prepared:
     """Read the tables and set the model up. One error holds as many faults as can be found.
 
@@ -46,7 +50,7 @@ def prepare(
     with Faults() as faults:
         with recording() as notes:
             with faults.catching():
-                dataset = read_dataset(specification, samples, weights)
+                dataset = read_dataset(specification, samples, weights, key)
             if landings is not None:
                 with faults.catching():
                     landed = read_landed(specification, dataset, landings)
@@ -55,6 +59,7 @@ def prepare(
                     completed = specification.with_haul_size(
                         set(landed.table.columns) if landed else None
                     )
+                    completed = adapt(completed, dataset)
                     layout = Layout(completed, dataset)
                     report_thin_data(layout)
         if layout and landed:
@@ -123,6 +128,16 @@ class Model:
     columns, units : dict, optional
         The tables' names for our columns, and the units of `length`, `weight` and `landings` where
         they are not cm and kg.
+    defaults : {"flexible", "report"}, optional
+        What fills in whatever the formulas leave out: our best model, or that of the ECA report.
+        Left out, it is "report" if a length or weight formula, ``priors="report"`` or a
+        `length_only` of "cut" or "full" is given, and otherwise "flexible".
+    sex : str, optional
+        The column with each fish's sex, which may be empty. Each sex gets its own growth, and
+        tables get a leading `sex` column with a level "total".
+    parts : str, optional
+        A column that divides a unit into parts, such as market categories. Formulas and landings
+        may name it. The parts share their unit's effects through a term ``iid(whole_unit)``.
 
     A table is a DataFrame or a path.
     """
@@ -139,11 +154,14 @@ class Model:
         delta_age: float = 0.0,
         columns: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        defaults: str | None = None,
+        sex: str | None = None,
+        parts: str | None = None,
     ) -> None:
         if len(formulas) == 1 and isinstance(formulas[0], list | tuple):
             raise InputError("Give each formula as an argument of its own: Model(*formulas).")
         self._specification = Specification(
-            formulas,
+            with_parts(formulas, parts),
             ages=ages,
             neighbours=neighbours,
             priors=priors,
@@ -153,6 +171,9 @@ class Model:
             delta_age=delta_age,
             columns=columns,
             units=units,
+            defaults=defaults,
+            sex=sex,
+            parts=parts,
         )
 
     @property
@@ -165,6 +186,7 @@ class Model:
         samples: Source,
         weights: Source | None = None,
         *,
+        key: Source | None = None,
         landings: Source | None = None,
         draws: int = 1000,
         warmup: int = 500,
@@ -183,6 +205,10 @@ class Model:
             One row per fish: `unit`, `length` (cm), `age` (empty if unread) and the covariates.
         weights : table, optional
             Weighed fish (kg), if they are not those of `samples`.
+        key : table, optional
+            Fish that were sampled apart from the catch's lengths: `length`, `age`, and if known
+            `weight`, `unit`, time of year and the covariates. They inform age, sex and weight
+            given length, and never the lengths in the catch.
         landings : table, optional
             Checked against the samples before sampling starts. A haul-size submodel takes only the
             terms that they name.
@@ -201,7 +227,7 @@ class Model:
             the logger "caa" and kept in `Fit.notes` either way.
         """
         with recording(quiet=not progress):
-            prepared = prepare(self, samples, weights, landings)
+            prepared = prepare(self, samples, weights, landings, key=key)
         return sample(
             prepared,
             draws=draws,

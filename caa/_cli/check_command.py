@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from caa._api.analysis import prepare_analysis
+    from caa._model import design
     from caa._output.checks import coverage
     from caa._settings import read_analysis
     from caa._util.messages import recording
@@ -23,7 +24,9 @@ def run(args: argparse.Namespace) -> None:
     layout, landings = prepared.layout, prepared.landings
     assert landings
     cells = coverage.coverage(layout, landings, coverage.cell_columns(layout, landings))
-    landed = f"{cells['tonnes'].sum():,.1f} tonnes landed in {len(landings.table):,} rows"
+    counted = landings.given()["weight"].isna().any()
+    amount = landings.describe() if counted else f"{cells['tonnes'].sum():,.1f} tonnes"
+    landed = f"{amount} landed in {len(landings.table):,} rows"
     table = cells.assign(
         tonnes=cells["tonnes"].map("{:,.1f}".format), share=cells["share"].map("{:.1%}".format)
     ).reset_index(allow_duplicates=True)
@@ -33,6 +36,8 @@ def run(args: argparse.Namespace) -> None:
     print(
         "Read",
         *(f"  {line}" for line in (*coverage.describe_samples(layout), landed)),
+        "\nDesign",
+        *(f"  {line}" for line in design.describe(layout, landings)),
         "\nModel",
         *layout.specification.describe(layout.ages),
         "\nSamples against landed weight",

@@ -1,11 +1,13 @@
-"""Several stocks in one catch, told apart by otolith type."""
+"""Kinds of fish in one catch: stocks, told apart by otolith type, and sexes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from caa._input.tables.cells import as_text
@@ -28,8 +30,24 @@ class Stock:
 
 @dataclass(frozen=True)
 class Stocks:
-    column: str
+    """The model treats each sex of each stock as a stock of its own. `names` lists those.
+
+    `members` are the stocks proper, and there are none with sex alone. The `sexes` come from the
+    data, so that only a layout's specification has them.
+    """
+
+    column: str | None
     members: tuple[Stock, ...]
+    sexes: tuple[str, ...] = ()
+
+    @property
+    def axes(self) -> dict[str, list[str]]:
+        axes = {"sex": list(self.sexes), "stock": [stock.name for stock in self.members]}
+        return {name: levels for name, levels in axes.items() if levels}
+
+    @property
+    def names(self) -> list[str]:
+        return [", ".join(labels) for labels in product(*self.axes.values())]
 
     @property
     def types(self) -> dict[str, tuple[int, int]]:
@@ -43,12 +61,17 @@ class Stocks:
 
     def classification(self) -> NDArray[np.float64]:
         """The chance of the stock as read, by [certainty, read, true]. Errors spread evenly."""
-        correct = np.array([stock.correct for stock in self.members]).T[:, None, :]
-        same = np.eye(len(self.members))
-        return same * correct + (1 - same) * (1 - correct) / (len(self.members) - 1)
+        chances = np.ones((2, 1, 1))
+        if self.members:
+            correct = np.array([stock.correct for stock in self.members]).T[:, None, :]
+            same = np.eye(len(self.members))
+            chances = same * correct + (1 - same) * (1 - correct) / (len(self.members) - 1)
+        return np.kron(np.eye(len(self.sexes) or 1), chances)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any] | None:
         """What `read_stocks` reads, less the age errors."""
+        if not self.members:
+            return None
         found: dict[str, Any] = {"column": self.column}
         for stock in self.members:
             types = {key: x for key, x in zip(CERTAINTIES, stock.types, strict=True) if x}
@@ -56,9 +79,36 @@ class Stocks:
         return found
 
 
+def class_labels(axes: Mapping[str, Sequence[str]], total: bool) -> pd.DataFrame:
+    """A row for each sex of each stock, in the order of `with_totals` if `total`."""
+    rows = list(product(*([*levels, *[TOTAL] * total] for levels in axes.values())))
+    return pd.DataFrame(rows, columns=list(axes))
+
+
+def with_totals(x: Any, axis: int, axes: Mapping[str, Sequence[str]]) -> Any:
+    """Add the sums over sexes and over stocks, along the `axis` that holds them all."""
+    before, after = x.shape[:axis], x.shape[axis + 1 :]
+    x = x.reshape(*before, *map(len, axes.values()), *after)
+    for own in range(axis, axis + len(axes)):
+        x = np.concatenate([x, x.sum(axis=own, keepdims=True)], axis=own)
+    return x.reshape(*before, -1, *after)
+
+
+def without_totals(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of results that are sums over neither sex nor stock."""
+    return table[(table.filter(["sex", "stock"]) != TOTAL).all(axis=1)]
+
+
+def only_totals(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of results that are for all sexes and stocks together."""
+    return table[(table.filter(["sex", "stock"]) == TOTAL).all(axis=1)]
+
+
 def read_stocks(settings: Mapping[str, Any] | None, sex: str | None = None) -> Stocks | None:
+    if not (sex is None or (isinstance(sex, str) and sex.strip())):
+        raise InputError(f'sex is {sex!r}. Give the name of a column, such as "sex".')
     if settings is None:
-        return None
+        return Stocks(None, ()) if sex else None
     example = 'column = "otolith_type" and, for each stock, coastal = { certain = "1" }'
     if not isinstance(settings, Mapping) or not isinstance(settings.get("column"), str):
         raise InputError(f"stocks names no column of otolith types. Give {example}.")

@@ -62,7 +62,7 @@ def test_faults_are_found_before_sampling(samples, formula, landings, message):
 def test_a_fixed_level_with_lengths_but_no_ages_counts_as_unsampled(samples):
     unread = samples.assign(age=samples["age"].where(samples["gear"] == "net"))
     with pytest.raises(caa.InputError, match="No aged fish have gear 'trawl'"):
-        caa.Model("age ~ gear").fit(unread, landings=LANDINGS)
+        caa.Model("age ~ gear", length_only="cut").fit(unread, landings=LANDINGS)
 
 
 @pytest.mark.parametrize(("term", "area"), [("iid", "11"), ("car", "11"), ("car", "island")])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from caa._input.tables.cells import as_text, column_key
 from caa._input.tables.labels import match_labels, warn_of_lookalikes
+from caa._input.tables.numbers import MISSING
 from caa._input.tables.order import natural_key
 from caa._input.tables.table import Table
 from caa._util.messages import InputError, note
@@ -95,6 +96,10 @@ def read_covariate(
         else:
             remedy += ", with a label such as 'unknown' if need be."
         table.reject(factor.empty(), source, remedy)
+    elif not numeric:
+        others = set((known or {}).get(name, ()))
+        labels = ["" if x.casefold() in MISSING and x not in others else x for x in factor.levels]
+        factor = Factor.of(factor.codes, labels)
     warn_of_lookalikes(factor.levels, f"{table.name}, {name}")
     return factor
 

@@ -18,14 +18,15 @@ from caa._input.data.covariates import (
 )
 from caa._input.data.plausibility import warn_of_outliers, warn_of_units
 from caa._input.data.reading import Reading
-from caa._input.tables.cells import column_key
+from caa._input.data.sexes import read_sexes
+from caa._input.data.units import WHOLE, find_units, mean_times
+from caa._input.tables.cells import as_text, column_key
 from caa._input.tables.faults import Faults
 from caa._input.tables.reader import RENAME, Source, read_table
 from caa._input.tables.table import TIME_COLUMNS, Table
 from caa._util import limits
-from caa._util.messages import InputError, listing, note, warn
+from caa._util.messages import InputError, note, warn
 
-_SHOWN = 5
 _OPTIONAL = ("count", "raising_factor", *TIME_COLUMNS[:2])
 _READ = ("age", "length", "weight", "year", "gear", *_OPTIONAL, *TIME_COLUMNS)
 
@@ -37,10 +38,12 @@ class Samples:
     Attributes
     ----------
     units : DataFrame
-        One row per haul or trip: `unit`, `year_fraction` and each covariate as labels.
+        One row per haul or trip: `unit`, `year_fraction` and each covariate as labels. A unit that
+        was sampled in parts has a row for each. In a key, labels may be "" and times NaN, and
+        each fish without a unit has a row of its own.
     fish : DataFrame
         `unit` (position in `units`), `age`, `length` (cm), `weight` (kg), `count`,
-        `raising_factor` and `type`. What was not measured is NaN.
+        `raising_factor`, `type`, and `sex` if the model has it. What was not measured is NaN.
     name : str
         What messages call the table.
     years, unused : set of str
@@ -66,6 +69,9 @@ def read_samples(
     needs: Sequence[str] = ("age", "length"),
     ages: tuple[int, int] | None = None,
     type_column: str | None = None,
+    sex_column: str | None = None,
+    parts: str | None = None,
+    dispensable: Collection[str] = (),
     name: str = "samples",
 ) -> Samples:
     """Read and check a table of fish. One error holds all its faults.
@@ -84,51 +90,97 @@ def read_samples(
         The youngest and oldest group, which fish outside them join.
     type_column : str
         The column of otolith types.
+    sex_column, parts : str
+        The column of sexes, which may be absent, and the one that divides units into parts.
+    dispensable : names
+        The columns that may be absent, and then read as empty.
+    name : str
+        "samples", "weights" or "key". In a key the unit, time and covariates may be empty.
     """
+    is_key = name == "key"
     covariates = list(dict.fromkeys(covariates))
+    derived = [c for c in covariates if c in ("year_fraction", WHOLE) or _is_raising(c)]
+    labels = ["unit", *(c for c in covariates if c not in derived), *([parts] if parts else [])]
     types = [type_column] if type_column else []
-    expected = ["unit", *needs, *covariates, *types]
+    expected = [*needs, *labels, *types, *filter(_is_raising, derived)]
     table = read_table(source, name=name, expected=expected, columns=reading.columns)
     with Faults() as faults:
         with faults.catching():
-            absent = [c for c in expected if c != "year_fraction" and not source_of(table, c)]
-            table.require(absent, RENAME)
+            required = [c for c in dict.fromkeys(["unit", *expected]) if c not in dispensable]
+            table.require([c for c in required if not source_of(table, c)], RENAME)
         if not len(table):
             raise InputError(f"{table.name} has no rows below its header. Add the sampled fish.")
         with faults.catching(), table.checking():
             values = _measurements(table, reading, ages)
         # Where cells are faulty it is not known which rows count, so all are checked further.
-        if not faults:
-            keep = _informative(table, values, needs)
-            if not keep.all():
-                table = table.take(keep)
-                values = {column: value[keep] for column, value in values.items()}
+        if faults:
+            values = {"count": np.ones(len(table), np.int64)}
+        else:
+            rows = np.flatnonzero(_informative(table, values, needs, is_key))
+            if len(rows) < len(table):
+                table, values = table.take(rows), {c: x[rows] for c, x in values.items()}
+        if is_key and not faults:
+            table, values = _one_by_one(table, values)
         with table.checking():
-            time = table.year_fraction()
-            present = [name for name in covariates if source_of(table, name)]
+            time = table.year_fraction(required=not is_key)
+            blank = Factor(np.zeros(len(table), np.intp), [""])
             factors = {
-                c: read_covariate(table, c, known, numeric=c in numeric, optional=c in optional)
-                for c in dict.fromkeys(["unit"] * table.has("unit") + present)
-                if c != "year_fraction"
+                c: read_covariate(
+                    table, c, known, numeric=c in numeric, optional=is_key or c in optional
+                )
+                if source_of(table, c)
+                else blank
+                for c in dict.fromkeys(labels)
             }
-            year = factors.get("year") or read_years(table)
-            if "unit" in factors:
-                units = _units(table, factors, year)
-            kind = Factor(np.zeros(len(table), np.intp), [""])
+            kinds = {"type": blank}
             if type_column and table.has(type_column):
-                kind = read_factor(table, type_column, known)
-    unused = _unused_names(table, reading, needs, expected)
+                kinds["type"] = read_factor(table, type_column, known)
+            if sex_column:
+                present = table.has(sex_column)
+                kinds["sex"] = read_sexes(table, sex_column, known) if present else blank
+            year = factors.get("year") or read_years(table)
+            contents = [*values.values(), *(kind.codes for kind in kinds.values())]
+            found = find_units(table, factors, year, parts, [time, *contents])
+    unused = _unused_names(table, reading, [*expected, sex_column or ""], name)
     warn_of_units(table.name, values["length"], values["weight"], reading)
     warn_of_outliers(table, values["age"], values["length"], values["weight"])
     if ages:
         values["age"] = fish.clip_ages(table.name, values["age"], values["count"], ages)
-    unit = factors["unit"]
-    units.insert(1, "year_fraction", _mean_times(table, unit, time, values["count"]))
-    values = {"unit": unit.codes.astype(np.int64), **values}
-    order = canonical_order([*values.values(), kind.codes])
+    values = {"unit": found.of_row.astype(np.int64), **values}
+    order = canonical_order([*values.values(), *(kind.codes for kind in kinds.values())])
     frame = pd.DataFrame({column: value[order] for column, value in values.items()})
-    frame["type"] = kind.series(order)
+    frame = frame.assign(**{column: kind.series(order) for column, kind in kinds.items()})
+    units = found.table
+    units.insert(1, "year_fraction", mean_times(table.name, found, time, values["count"]))
+    if WHOLE in derived:
+        units[WHOLE] = units["unit"]
+    for column in filter(_is_raising, derived):
+        # Only the samples stand for the whole haul.
+        sizes = raised_counts(frame) if name == "samples" else np.full(len(units), np.nan)
+        units[column] = pd.Series(list(map(as_text, sizes.tolist())), dtype=object)
     return Samples(units, frame, table.name, year.found() if year else frozenset(), unused)
+
+
+def raised_counts(fish: pd.DataFrame) -> np.ndarray:
+    """The fish in each unit that its sampled fish stand for."""
+    return np.bincount(fish["unit"], fish["count"] * fish["raising_factor"])
+
+
+def _is_raising(column: str) -> bool:
+    return column_key(column) == "raising_factor"
+
+
+def _one_by_one(table: Table, values: dict[str, np.ndarray]) -> tuple[Table, dict[str, np.ndarray]]:
+    """A key's fish, which are not raised, with a row for each that has no unit."""
+    alone = table.texts("unit") == "" if table.has("unit") else np.ones(len(table), bool)
+    copies = np.where(alone, values["count"], 1)
+    remedy = "Add a `unit` column, with the haul or trip that each came from."
+    limits.require(
+        int(copies @ alone), limits.LEVELS, f"Fish without a unit in {table.name}", remedy
+    )
+    values = values | {"count": values["count"] // copies, "raising_factor": np.ones(len(table))}
+    rows = np.repeat(np.arange(len(table)), copies)
+    return table.take(rows), {column: value[rows] for column, value in values.items()}
 
 
 def _measurements(
@@ -143,89 +195,31 @@ def _measurements(
     }
 
 
-def _informative(table: Table, values: dict[str, np.ndarray], needs: Sequence[str]) -> np.ndarray:
+def _informative(
+    table: Table, values: dict[str, np.ndarray], needs: Sequence[str], is_key: bool
+) -> np.ndarray:
     """A mask of the rows that tell the model something."""
-    given = np.array([~np.isnan(values[column]) for column in needs])
-    if "weight" in needs:
-        measured, wanted, lack = (
-            given.all(axis=0),
-            " and ".join(needs),
-            "no " + " or no ".join(needs),
-        )
+    given = {column: ~np.isnan(values[column]) for column in ("age", "length", "weight")}
+    if is_key:
+        measured = given["length"] & (given["age"] | given["weight"])
+        wanted, lack = "length and age", "no length, or neither age nor weight,"
+    elif "weight" in needs:
+        measured = np.all([given[column] for column in needs], axis=0)
+        wanted, lack = " and ".join(needs), "no " + " or no ".join(needs)
     else:
-        measured, wanted, lack = (
-            given.any(axis=0),
-            " or ".join(needs),
-            "no " + " and no ".join(needs),
-        )
+        measured = np.any([given[column] for column in needs], axis=0)
+        wanted, lack = " or ".join(needs), "no " + " and no ".join(needs)
     counted = values["count"] > 0
-    if not (measured & counted).any():
+    if not (measured & counted & (given["age"] | (not is_key))).any():
         raise InputError(f"{table.name} has no fish with {wanted}. Fill in those columns.")
     for rows, why in ((~counted, "a count of 0"), (counted & ~measured, lack)):
         if rows.any():
-            note(f"{table.name}: rows with {why} are left out ({table.places(rows)}).")
+            problem = f"{table.name}: rows with {why} are left out ({table.places(rows)})."
+            note(problem, kind="left out", place=table.name)
     return measured & counted
 
 
-def _units(table: Table, factors: dict[str, Factor], year: Factor | None) -> pd.DataFrame:
-    unit = factors["unit"]
-    remedy = "Check that `unit` names the haul or trip, not the fish."
-    limits.require(len(unit.levels), limits.LEVELS, f"Units in {table.name}", remedy)
-    # Haul numbers often start again with each year or gear, whatever the model says of those.
-    if year and "year" not in factors:
-        _unit_rows(table, unit, "year", year)
-    if table.has("gear") and "gear" not in factors:
-        _unit_rows(table, unit, "gear", read_factor(table, "gear"))
-    return pd.DataFrame(
-        {name: f.series(_unit_rows(table, unit, name, f)) for name, f in factors.items()}
-    )
-
-
-def _unit_rows(table: Table, unit: Factor, name: str, factor: Factor) -> np.ndarray:
-    """A row of each unit that has its value of a covariate. A second value is a fault."""
-    filled = np.flatnonzero(~factor.empty() & ~unit.empty())
-    rows = np.zeros(len(unit.levels), np.intp)
-    rows[unit.codes] = np.arange(len(table))
-    rows[unit.codes[filled[::-1]]] = filled[::-1]
-    differing = filled[factor.codes[filled] != factor.codes[rows[unit.codes[filled]]]]
-    if len(differing):
-        clashing, firsts = np.unique(unit.codes[differing], return_index=True)
-        header = table.header(name) if table.has(name) else name
-        lines = [
-            f"{table.place(row)}: unit {unit.levels[u]!r} has {header} "
-            f"{factor.levels[factor.codes[row]]!r}, but {factor.levels[factor.codes[rows[u]]]!r} "
-            f"in {table.places(rows[[u]])}."
-            for u, row in zip(clashing[:_SHOWN], differing[firsts], strict=False)
-        ]
-        if len(clashing) > _SHOWN:
-            lines.append(f"Likewise {len(clashing) - _SHOWN:,} more units.")
-        lines.append(
-            f"A unit is one haul or trip and has one {header}, so this name is not unique. "
-            "Give each its own name, or correct the cell."
-        )
-        table.fault("\n".join(lines))
-    return rows
-
-
-def _mean_times(table: Table, unit: Factor, time: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Each unit's time of year: the mean over its fish."""
-    earliest = np.full(len(unit.levels), np.inf)
-    np.minimum.at(earliest, unit.codes, time)
-    later = time > earliest[unit.codes]
-    if not later.any():
-        return earliest
-    varying = [unit.levels[u] for u in np.unique(unit.codes[later])]
-    note(f"{table.name}: time of year varies within unit {listing(varying)}; the mean is used.")
-    # Summed in sorted order, so that not even rounding depends on the order of rows.
-    fish_at = pd.Series(count).groupby([unit.codes, time - earliest[unit.codes]]).sum()
-    codes, delays = (fish_at.index.get_level_values(level).to_numpy() for level in (0, 1))
-    counts = fish_at.to_numpy()
-    return earliest + np.bincount(codes, counts * delays) / np.bincount(codes, counts)
-
-
-def _unused_names(
-    table: Table, reading: Reading, needs: Sequence[str], expected: list[str]
-) -> frozenset[str]:
+def _unused_names(table: Table, reading: Reading, expected: list[str], name: str) -> frozenset[str]:
     """The keys of [columns] that another table must explain.
 
     An optional column that the samples lack is warned of at once, before any sampling.
@@ -233,7 +227,8 @@ def _unused_names(
     read = {column_key(name) for name in (*expected, *_READ)}
     unused = set(reading.columns) - {ours for ours in table.renamed if column_key(ours) in read}
     for ours in _OPTIONAL:
-        if ours in unused and "weight" not in needs and not table.has(ours):
-            warn(f"{table.absence(ours)} It was read without {ours}.")
+        if ours in unused and name == "samples" and not table.has(ours):
+            problem = f"{table.absence(ours)} It was read without {ours}."
+            warn(problem, kind="columns", place=table.name)
             unused.remove(ours)
     return frozenset(unused)

@@ -122,8 +122,11 @@ class Table:
         self._reject_texts(column, remedies)
         return cells.spread(dates, "datetime64[D]")
 
-    def year_fraction(self) -> np.ndarray:
-        """Time of year from the first of year_fraction, date, month and quarter; else 0.5."""
+    def year_fraction(self, *, required: bool = True) -> np.ndarray:
+        """Time of year from the first of year_fraction, date, month and quarter.
+
+        Without any it is 0.5, or NaN unless it is `required`.
+        """
         fraction = np.full(len(self), np.nan)
         unknown = np.ones(len(self), bool)
         used: list[str] = []
@@ -139,6 +142,8 @@ class Table:
                     )
                 used.append(column)
                 unknown &= ~given
+        if not required:
+            return fraction
         if not used:
             note(f"{self.name} has no year_fraction, date, month or quarter: mid-year is assumed.")
             return np.full(len(self), 0.5)

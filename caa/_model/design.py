@@ -1,0 +1,152 @@
+"""What a sampling design asks of the formulas: a separate key, and units sampled in parts."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+
+import pandas as pd
+
+from caa._input.data import Landings, Samples
+from caa._input.data.units import WHOLE
+from caa._model.dataset import Dataset
+from caa._model.layout import Layout
+from caa._model.plan import TermPlan
+from caa._model.specification import Specification
+from caa._model.weighed import lacking
+from caa._terms.effects import Fixed
+from caa._terms.formula import parse_formula, write_call
+from caa._util.messages import InputError, listing, note
+
+
+def with_parts(formulas: Sequence[str], parts: str | None) -> list[str]:
+    """The formulas, each with the effect that the parts of a unit share."""
+    if parts is None:
+        return list(formulas)
+    if not (isinstance(parts, str) and parts.strip()) or parts in ("unit", "age", "length"):
+        raise InputError(
+            f'parts is {parts!r}. Give the column that divides a unit, such as "category".'
+        )
+    texts = []
+    for formula in map(parse_formula, formulas):
+        shared = any(call.arguments == (WHOLE,) for call in formula.calls)
+        terms = [call.text for call in formula.calls] + [f"iid({WHOLE})"] * (not shared)
+        texts.append(f"{formula.response} ~ {' + '.join(terms)}")
+    return texts
+
+
+def adapt(specification: Specification, dataset: Dataset) -> Specification:
+    """The model that these tables can inform.
+
+    With a separate key, unread fish get their ages from it. The weight formula loses the terms of
+    which the weighed fish say nothing.
+    """
+    adapted, plan = copy(specification), specification.plans["weight"]
+    if dataset.key:
+        adapted.length_only = "key"
+    if dataset.weights:
+        changes = {
+            term.call.span: _for_weights(term, dataset, dataset.weights) for term in plan.terms
+        }
+        calls = parse_formula(plan.text).calls
+        terms = [changes.get(call.span, call.text) for call in calls]
+        if terms != [call.text for call in calls]:
+            formula = parse_formula(f"weight ~ {' + '.join(filter(None, terms))}")
+            adapted.plans = {**adapted.plans, "weight": adapted._plan(formula)}
+    column = specification.haul_column
+    if column and not any(plan.haul_size for plan in adapted.plans.values()):
+        raise InputError(
+            f"No weighed unit has a {column}. Fill it in, or remove haulsize({column})."
+        )
+    return adapted
+
+
+def _for_weights(term: TermPlan, dataset: Dataset, weighed: Samples) -> str | None:
+    """A term of the weight formula as the weighed fish allow it, or None."""
+    columns, units, text = list(dict.fromkeys(term.term.columns)), weighed.units, term.call.text
+    unknown, names = lacking(units, term), " and ".join(columns)
+    if columns == [WHOLE]:
+        return text if units[WHOLE].duplicated().any() else None
+    if term.is_haul_size:
+        # Units of a key may lack what the submodel of haul size needs.
+        why = f"has no {names}" if unknown.all() or (dataset.key and unknown.any()) else None
+    elif not (dataset.key and columns):
+        why = None
+    elif unknown.any():
+        why = f"has no {names} for {'any' if unknown.all() else 'most'} of its weighed fish"
+    else:
+        single = len(units[columns].drop_duplicates()) == 1
+        why = f"has weighed fish of only one {names}" if single else None
+    if why:
+        problem = f"{weighed.name} {why}, so the weight formula goes without {text}."
+        note(problem, kind="design", place=text)
+        return None
+    fixed = dataset.key and isinstance(term.term, Fixed)
+    if fixed and (missing := _levels(dataset.samples.units, columns) - _levels(units, columns)):
+        text = write_call(replace(term.call, name="iid", keywords={}))
+        note(
+            f"{weighed.name} has no weighed fish of {names} {listing(sorted(missing))}, so the "
+            f"weight formula has {text}, which predicts them with the added uncertainty.",
+            kind="design",
+            place=term.call.text,
+        )
+    return text
+
+
+def _levels(units: pd.DataFrame, columns: list[str]) -> set[str]:
+    rows = units.reindex(columns=columns).dropna().drop_duplicates().to_numpy()
+    return {":".join(map(str, row)) for row in rows}
+
+
+def describe(layout: Layout, landings: Landings | None = None) -> list[str]:
+    """The sampling design, in a few sentences."""
+    specification, dataset = layout.specification, layout.dataset
+    fish, units = dataset.samples.fish, dataset.samples.units
+    lines = [_ages(layout)]
+    if dataset.sexes:
+        share = fish["count"][fish["sex"] != ""].sum() / fish["count"].sum()
+        lines.append(
+            f"The sexes {listing(dataset.sexes)} are estimated apart. The sex is known for "
+            f"{share:.0%} of the fish in {dataset.samples.name}."
+        )
+    if parts := specification.parts:
+        lines.append(
+            f"{units['unit'].nunique():,} units were sampled in {len(units):,} parts, by {parts} "
+            f"({listing(sorted(set(units[parts])), 8)}). The parts of a unit share its effects."
+        )
+    if (fish.groupby("unit")["raising_factor"].nunique() > 1).any():
+        lines.append("Within a unit, fish count in proportion to their raising factors.")
+    if column := specification.haul_column:
+        lines.append(f"Units count in proportion to their size, which comes from {column}.")
+    else:
+        lines.append("Units count alike, whatever the size of their catch.")
+    if landings:
+        rows = len(landings.table)
+        if counted := pd.notna(landings.number).sum():
+            lines.append(f"{counted:,} of the {rows:,} rows of landings are numbers of fish.")
+        if estimated := (landings.cv > 0).sum():
+            lines.append(
+                f"{estimated:,} of the {rows:,} rows of landings are estimates, with a cv of up to "
+                f"{landings.cv.max():.2g}. Their errors are taken to be independent."
+            )
+    return lines
+
+
+def _ages(layout: Layout) -> str:
+    fish, key = layout.dataset.samples.fish, layout.dataset.key
+    total, aged = fish["count"].sum(), fish["count"][fish["age"].notna()].sum()
+    if key:
+        read = key.fish.dropna(subset="age")
+        labels = key.units["unit"].to_numpy()[read["unit"].to_numpy()]
+        source = f"from {len(set(labels) - {''}):,} units" if any(labels) else "without units"
+        return (
+            f"Ages come from a separate key, {key.name}, of {read['count'].sum():,} aged fish "
+            f"{source}{f', and from {aged:,} aged fish in the samples' if aged else ''}. The key's "
+            "fish say nothing of the lengths in the catch."
+        )
+    if aged == total:
+        return "Every fish is a sample of its unit, and all were aged."
+    source = "a key made from the aged ones" if layout.imputed else "the model"
+    return (
+        f"Every fish is a sample of its unit. {aged:,} of {total:,} were aged, and the others get "
+        f"their ages from {source}."
+    )
