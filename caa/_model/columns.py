@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from caa._model.plan import Plan, TermPlan
+from caa._terms.term import numeric_columns
 
 
 def columns_of(plans: Iterable[Plan]) -> dict[str, Any]:
@@ -15,6 +16,6 @@ def columns_of(plans: Iterable[Plan]) -> dict[str, Any]:
 
     return {
         "covariates": named(terms),
-        "numeric": named(term for term in terms if term.term.numeric),
+        "numeric": list(dict.fromkeys(c for term in terms for c in numeric_columns(term.term))),
         "optional": named(term for term in terms if term.is_haul_size),
     }

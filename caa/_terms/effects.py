@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from caa._input.tables.order import natural_key
+from caa._terms.covariates import standard, transformed
 from caa._terms.registry import register
 from caa._terms.term import Term
 from caa._util.arguments import choose
@@ -48,6 +49,11 @@ class Fixed(Term):
         return np.ones((1, len(self.levels)))
 
 
+@register("factor")
+class Factor(Fixed):
+    """A fixed factor, as R spells it."""
+
+
 @register("linear")
 class Linear(Term):
     """A slope on a number, per standard deviation of that number among the sampled units."""
@@ -59,14 +65,25 @@ class Linear(Term):
         self.columns = (column,)
 
     def setup(self, table: pd.DataFrame) -> None:
-        x = table[self.columns[0]].to_numpy()
-        if np.ptp(x) == 0:
-            raise InputError(f"{self.columns[0]!r} is {x[0]:g} in every unit. Remove the term.")
         self.levels = self.columns
-        self.centre, self.spread = x.mean(), x.std()
+        self.centre, self.spread = standard(table, self.columns[0])
 
     def design(self, table: pd.DataFrame) -> Array:
         return (table[list(self.columns)].to_numpy() - self.centre) / self.spread
+
+
+@register("sqrt")
+class SquareRoot(Linear):
+    """A slope on the square root of a number."""
+
+    def setup(self, table: pd.DataFrame) -> None:
+        super().setup(self._roots(table))
+
+    def design(self, table: pd.DataFrame) -> Array:
+        return super().design(self._roots(table))
+
+    def _roots(self, table: pd.DataFrame) -> pd.DataFrame:
+        return transformed(table, dict.fromkeys(self.columns, "sqrt"))
 
 
 @register("iid")

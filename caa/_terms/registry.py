@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 
 import entrypoints
 
-from caa._terms.formula import Call, parse_call
+from caa._terms import hints
+from caa._terms.call import INTERACTION, Call
+from caa._terms.formula import parse_call
 from caa._terms.growth import Growth
 from caa._terms.parameters import Parameters, read_prior
-from caa._terms.term import Term
+from caa._terms.term import Term, numeric_columns
 from caa._util.messages import InputError, suggest
 from caa.priors import Prior
 
@@ -22,7 +24,12 @@ GROUP = "caa.terms"
 BUILT_IN = "built in"
 # Parts that every formula has; a formula names them only to replace their priors.
 RESERVED = ("constant", "unit", "fish")
-_BUILT_IN_MODULES = ("caa._terms.effects", "caa._terms.curves", "caa._terms.exponential")
+_BUILT_IN_MODULES = ("effects", "curves", "exponential", "interaction", "slopes", "smooth", "field")
+# The built-in names of the first release. Any later one gives way to a plugin of that name.
+_PROTECTED = (
+    *("fixed", "linear", "iid", "trend", "car", "icar", "haulsize", "exponential"),
+    *("log", "schnute_richards", "von_bertalanffy", "gompertz", "richards", "spline"),
+)
 
 Kind = TypeVar("Kind", bound=type[Term] | type[Growth])
 
@@ -52,7 +59,20 @@ class Entry:
         return kind
 
 
+_built_in: dict[str, Entry] = {}
 _registered: dict[str, Entry] = {}
+# Built-in terms that have no name of their own, by the call's name and number of arguments.
+_forms: dict[tuple[str, int | None], Any] = {}
+
+
+def form(name: str, arguments: int | None = None) -> Callable[[Kind], Kind]:
+    """A class decorator for a built-in term that is spelt with symbols, or shares a name."""
+
+    def decorate(kind: Kind) -> Kind:
+        _forms[name, arguments] = kind
+        return kind
+
+    return decorate
 
 
 def register(name: str) -> Callable[[Kind], Kind]:
@@ -60,6 +80,25 @@ def register(name: str) -> Callable[[Kind], Kind]:
 
     An installed package does the same with an entry point in the group ``caa.terms``.
     Running the same definition again, as in a notebook, replaces the earlier one.
+
+    Parameters
+    ----------
+    name : str
+        What formulas call the class. It replaces a built-in of that name that came after
+        version 0.1, such as `s` or `cohort`. Any other name that is taken is an error.
+
+    Returns
+    -------
+    callable
+        The decorator, which returns its class unchanged.
+
+    Examples
+    --------
+    >>> @caa.register("by_crew")
+    ... class ByCrew(caa.Term):
+    ...     exchangeable = True
+    >>> caa.Model("age ~ by_crew(boat)", defaults="report").formulas[0]
+    'age ~ by_crew(boat)'
     """
     if not (isinstance(name, str) and name.isidentifier()) or name in RESERVED:
         raise InputError(f'{name!r} cannot name a term. Write @caa.register("a_new_name").')
@@ -71,8 +110,9 @@ def register(name: str) -> Callable[[Kind], Kind]:
         entry = Entry(name, BUILT_IN if ours else f"the class {target}", target, lambda: kind)
         entry.load()
         if not ours:
-            _only([entry, *(e for e in entries() if e.name == name and e.target != target)])
-        _registered[name] = entry
+            rivals = (e for e in entries() if e.name == name and e.target != target)
+            _only([entry, *(e for e in rivals if not _gives_way(e))])
+        (_built_in if ours else _registered)[name] = entry
         return kind
 
     return decorate
@@ -85,7 +125,7 @@ def lending(name: str, kind: type[Term] | type[Growth]) -> Iterator[None]:
     try:
         yield
     finally:
-        del _registered[name]
+        del (_registered if name in _registered else _built_in)[name]
 
 
 @cache
@@ -98,11 +138,18 @@ def _installed() -> tuple[Entry, ...]:
     return tuple(found.values())
 
 
+def _gives_way(entry: Entry) -> bool:
+    return entry.source == BUILT_IN and entry.name not in _PROTECTED
+
+
 def entries() -> list[Entry]:
     """Every entry, by name, without importing any plugin."""
     for module in _BUILT_IN_MODULES:
-        import_module(module)
-    found = {(e.name, e.target): e for e in (*_registered.values(), *_installed())}
+        import_module(f"caa._terms.{module}")
+    others = [*_registered.values(), *_installed()]
+    taken = {entry.name for entry in others}
+    ours = [e for e in _built_in.values() if not (e.name in taken and _gives_way(e))]
+    found = {(e.name, e.target): e for e in (*ours, *others)}
     return sorted(found.values(), key=lambda entry: entry.name)
 
 
@@ -119,9 +166,12 @@ def _only(candidates: list[Entry]) -> Entry:
 def find(name: str) -> Entry:
     known = entries()
     candidates = [entry for entry in known if entry.name == name]
+    if (name, None) in _forms:
+        return Entry(name, BUILT_IN, name, lambda: _forms[name, None])
     if not candidates:
+        hint = hints.FUNCTIONS.get(name) or suggest(name, [entry.name for entry in known])
         raise InputError(
-            f"There is no term {name!r}. {suggest(name, [entry.name for entry in known])} "
+            f"There is no term {name!r}. {hint} "
             "If it is a plugin, install or register it; `caa terms` lists what there is."
         )
     return _only(candidates)
@@ -130,7 +180,9 @@ def find(name: str) -> Entry:
 def kind_of(call: Call) -> Any:
     """The class that a call names."""
     try:
-        return find(call.name).load()
+        entry = find(call.name)
+        shared = _forms.get((call.name, len(call.arguments))) if entry.source == BUILT_IN else None
+        return shared or entry.load()
     except InputError as error:
         raise call.error(error) from error.__cause__
 
@@ -142,6 +194,8 @@ def construct(call: Call, extra: Mapping[str, Prior | float]) -> tuple[Any, dict
     # A growth function's first argument names what it is a function of.
     arguments = call.arguments[issubclass(kind, Growth) :]
     options = {key: x for key, x in call.keywords.items() if key in signature.parameters}
+    if call.name == INTERACTION:
+        options["slopes"] = tuple(call.transforms)
     try:
         signature.bind(*arguments, **options)
     except TypeError as error:
@@ -153,6 +207,14 @@ def construct(call: Call, extra: Mapping[str, Prior | float]) -> tuple[Any, dict
         raise call.error(error) from error
     if slip := _slip(instance):
         raise call.error(f"The class {kind.__name__} {slip}")
+    for column, function in call.transforms.items():
+        if call.name == "haulsize":
+            raise call.error(f"Write haulsize({column}), which takes the logarithm itself.")
+        if not (isinstance(instance, Term) and column in numeric_columns(instance)):
+            raise call.error(
+                f"{function}({column}) is a number, which this does not take. Write {column} "
+                f"alone, or {function}({column}) as a term of its own."
+            )
     given = {**extra, **instance.parameters}
     return instance, replace_priors(call, given, options=list(signature.parameters))
 
@@ -193,7 +255,9 @@ def replace_priors(
             continue
         if key not in priors:
             known = [*priors, *(options or ())]
-            raise call.error(f"{call.name}() has no argument {key!r}. {suggest(key, known)}")
+            what = f"{call.name}()" if call.name.isidentifier() else "This term"
+            hint = hints.KEYWORDS.get(key) if call.name not in RESERVED else None
+            raise call.error(f"{what} has no argument {key!r}. {hint or suggest(key, known)}")
         try:
             priors[key] = read_prior(key, value)
         except InputError as error:

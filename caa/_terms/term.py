@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -29,40 +29,65 @@ class Term:
     ----------
     parameters : mapping of str to Prior or float
         Parameters of `precision`. A number is a default that a formula can free with a prior.
+    age_parameters : mapping of str to Prior or float
+        Parameters of `age_spectrum`, which `precision` does not get.
     random : bool
         Whether `sd` is estimated. If not, it is the wide one of a fixed effect.
-    numeric : bool
-        Whether the columns hold numbers. If not, they hold labels.
+    numeric : bool or collection of str
+        Whether the columns hold numbers, or the names of those that do. The others hold labels.
     unseen : {"draw", "error"}
         The rule for a level that is landed but not sampled. "draw" sets the term up again with the
         new levels, and draws their effects given the others from that larger precision.
     exchangeable : bool
         Whether levels are independent draws from one population, so that the term can be averaged
-        over when the landings lack its column.
+        over when the landings lack its column. The average takes the `design` into account.
     columns : tuple of str
         The columns that the formula names.
     levels : sequence
         One label for each effect, found by `setup`.
     neighbours : mapping of str to sequence of str, or None
         Each area's neighbours, if the model was given them.
+    ages : sequence of int
+        The model's age groups.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Decay(caa.Term):
+    ...     numeric = True
+    ...     parameters = {"rho": caa.priors.Uniform(0, 0.95)}
+    ...
+    ...     def precision(self, rho):
+    ...         lags = np.abs(np.subtract.outer(self.levels, self.levels))
+    ...         return np.linalg.inv(rho**lags)
+    >>> caa.testing.check_term(Decay, checks=["rank", "unseen_levels"])
     """
 
     parameters: Mapping[str, Prior | float] = {}
+    age_parameters: Mapping[str, Prior | float] = {}
     random: bool = True
-    numeric: bool = False
+    numeric: bool | Collection[str] = False
     unseen: Literal["draw", "error"] = "draw"
     exchangeable: bool = False
     levels: Sequence[Any] = ()
     neighbours: Mapping[str, Sequence[str]] | None = None
+    ages: Sequence[int] = ()
 
     def __init__(self, *columns: str) -> None:
         if not columns:
             raise InputError("This term needs a column. Name one in the brackets.")
         self.columns = columns
 
+    def learn(self, table: pd.DataFrame) -> None:
+        """Take from the sampled units what must stay when `setup` sees more rows, such as a scale.
+
+        It is called once, before `setup`.
+        """
+
     def setup(self, table: pd.DataFrame) -> None:
         """Find `levels` in a table with one row per unit, and prepare whatever depends on them."""
-        self.levels = sorted(set(self._keys(table)), key=None if self.numeric else natural_key)
+        order = None if numeric_columns(self) == list(self.columns) else natural_key
+        self.levels = sorted(set(self._keys(table)), key=order)
 
     def design(self, table: pd.DataFrame) -> Any:
         """The matrix, sparse or dense, that takes effects to the rows of any table."""
@@ -106,6 +131,30 @@ class Term:
         """
         return None
 
+    def age_spectrum(self, frequency: Array, *args: Any, **age_parameters: Any) -> Array | None:
+        """A structure over ages of the term's own, or None for what ``over_age=`` says.
+
+        It is the variance of the effects along ``cos(frequency * (age - youngest + 1/2))`` at
+        ``sd = 1``, for each frequency from 0 up to π. Only the age formula uses it.
+        """
+        return None
+
+    def age_design(self, table: pd.DataFrame, age: int) -> Any:
+        """In place of `design`: the matrix that takes effects to the logits of this age.
+
+        Such a term has one effect for each level, which all ages share, and belongs in the age
+        formula.
+        """
+        return None
+
     def _keys(self, table: pd.DataFrame) -> list[Hashable]:
         columns = [table[name].tolist() for name in self.columns]
         return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+
+
+def numeric_columns(term: Term) -> list[str]:
+    """Those of a term's columns that hold numbers."""
+    numeric = (term.numeric,) if isinstance(term.numeric, str) else term.numeric
+    if isinstance(numeric, Collection):
+        return [column for column in term.columns if column in numeric]
+    return list(term.columns) if numeric else []

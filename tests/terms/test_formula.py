@@ -75,13 +75,13 @@ def test_any_text_is_a_formula_or_an_input_error(start, pieces):
     ("text", "marked", "advice"),
     [
         ("age gear", "gear", "'~' after the response"),
-        ("age ~ quarter * gear", "*", "iid(quarter:gear)"),
+        ("age ~ quarter / gear", "/", "(1|port/boat)"),
         ("age ~ gear - 1", "-", "cannot be removed"),
         ("age ~ iid(Gear type)", "type", "backticks"),
         ("age ~ iid(`gear)", "`", "Close the backtick"),
         ("age ~ iid(gear, sd=1, `sd`=2)", "`sd`", "given twice"),
         ("age ~ iid(gear, sd=1e999)", "1e999", "too large"),
-        ("age ~ linear(log(depth))", "(", "cannot be nested"),
+        ("age ~ linear(iid(depth))", "(", "cannot be nested"),
         ("age ~ iid(gear", "", "',' or ')'"),
     ],
 )

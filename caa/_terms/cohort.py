@@ -1,0 +1,40 @@
+"""The strength of year classes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from caa._terms.registry import register
+from caa._terms.term import Term
+from caa._util.messages import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@register("cohort")
+class Cohort(Term):
+    """An independent effect for each year class, year − age, in the age formula."""
+
+    numeric = True
+
+    def __init__(self, column: str) -> None:
+        self.columns = (column,)
+
+    def setup(self, table: pd.DataFrame) -> None:
+        years = np.unique(table[self.columns[0]])
+        if (years % 1).any():
+            raise InputError(
+                f"{self.columns[0]!r} is {years[years % 1 > 0][0]:g} in some rows. Give whole years."
+            )
+        self.levels = np.unique(np.subtract.outer(years, self.ages)).astype(int).tolist()
+
+    def age_design(self, table: pd.DataFrame, age: int) -> sparse.csr_array:
+        columns = np.searchsorted(self.levels, table[self.columns[0]].to_numpy() - age)
+        rows = np.arange(len(table) + 1)
+        return sparse.csr_array(
+            (np.ones(len(table)), columns, rows), (len(table), len(self.levels))
+        )
