@@ -99,16 +99,19 @@ class Placed:
         levels = np.array(labels)[unsampled & (abs(design).T @ rows > 0)]
         if block.term.numeric and repeats == 1 and design.nnz > len(cells):
             # The levels of a smooth or a field mean nothing to the reader.
-            places = cells.loc[rows, list(block.term.columns)].drop_duplicates().to_numpy().tolist()
+            places = cells.loc[rows, list(block.term.columns)].astype(float, errors="ignore")
+            places = places.round(3).drop_duplicates().to_numpy().tolist()
             levels = np.array(block.level_labels([tuple(place) for place in places]))
         fish = "weighed" if submodel.plan.response == "weight" else "aged"
         columns, share = ":".join(block.term.columns), weight[rows].sum() / weight.sum()
         columns = columns if repeats == 1 else f"{block.call.text} at"
         fact = f"No {fish} fish have {columns} {listing(levels)}: {_percent(share)} of the weight"
         if block.term.unseen == "error":
+            numbers = pd.to_numeric(pd.Series(labels), errors="coerce").notna().all()
+            slope = f" For a number, write linear({columns}) or s({columns})." * bool(numbers)
             raise block.call.error(
                 f"{fact} in {name}. A fixed effect cannot be predicted there. Write "
-                f"iid({columns}), or merge the level with a sampled one."
+                f"iid({columns}), or merge the level with a sampled one.{slope}"
             )
         problem = f"{fact} in {name}. They are predicted, with the added uncertainty."
         note(problem, kind="coverage", place=columns)

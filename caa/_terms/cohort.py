@@ -27,9 +27,8 @@ class Cohort(Term):
     def setup(self, table: pd.DataFrame) -> None:
         years = np.unique(table[self.columns[0]])
         if (years % 1).any():
-            raise InputError(
-                f"{self.columns[0]!r} is {years[years % 1 > 0][0]:g} in some rows. Give whole years."
-            )
+            odd = years[years % 1 > 0][0]
+            raise InputError(f"{self.columns[0]!r} is {odd:g} in some rows. Give whole years.")
         self.levels = np.unique(np.subtract.outer(years, self.ages)).astype(int).tolist()
 
     def age_design(self, table: pd.DataFrame, age: int) -> sparse.csr_array:

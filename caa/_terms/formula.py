@@ -236,7 +236,7 @@ class _Parser:
                     (self.column("a random effect, as in (1|boat)", transforms), transforms)
                 )
             if self.token.text not in ("|", "-", "-1", "+0", "+1"):
-                self.expect("+", "'|', as in (1|boat)")
+                self.expect("+", "'|', as in (1|boat). For interactions, write a*b + a*c")
         apart, groups = self.accept("|"), [self.columns("a column after '|'", {})]
         while self.accept("/"):
             groups.append(groups[-1] + self.columns("a column after '/'", {}))

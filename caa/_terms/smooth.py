@@ -35,6 +35,8 @@ class Smooth(Term):
     numeric = True
 
     def __init__(self, column: str, k: int = 12, period: float | None = None) -> None:
+        if isinstance(k, str):
+            raise InputError("s() takes one column or two. Add a term for each of the others.")
         if not (isinstance(k, int) and 4 <= k <= _MOST_SPLINES):
             raise InputError(f"k is {k!r}. Give a number of splines from 4 to {_MOST_SPLINES}.")
         if period is not None and not (isinstance(period, int | float) and 0 < period < math.inf):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,17 +14,24 @@ from caa._terms import registry
 from caa._terms.formula import Call
 from caa._terms.growth import Growth
 from caa._util.arrays import Array
-from caa._util.messages import listing
+from caa._util.messages import InputError, listing
 from caa._util.seeds import resolve_seed, stream
 from caa.testing import _common
 from caa.testing._common import at, close, require
 
 _TIMES = np.array([0.1, 0.35, 0.6, 0.9])
 _UNITS, _FISH = 40, 30
+# On the log scale: the least jump that counts, the error allowed in a stated length, and more
+# than any fish grows.
+_JUMP, _TOLERANCE, _MOST_GROWTH = 1e-3, 0.01, 12.0
 
 
 class GrowthCase:
     """A curve at the `age` of every age group in four seasons, beside a typical fish's `length`."""
+
+    # The lengths at age that the author states, and the parameters that give them.
+    stated: Mapping[float, float] | None = None
+    stated_at: Mapping[str, float] = {}
 
     def __init__(self, call: Call, ages: tuple[int, int], seed: int) -> None:
         self.call, self.ages, self.seed = call, ages, seed
@@ -106,6 +114,75 @@ def _monotonicity(case: GrowthCase) -> None:
         )
 
 
+def _mean_curve(case: GrowthCase, values: Mapping[str, float], age: Array) -> Array:
+    return case.g(values, age).reshape(len(age), -1) @ case.weights
+
+
+def _continuity(case: GrowthCase) -> None:
+    """Halve each short step of age towards its larger change, which only a jump survives."""
+    for values in case.truth, *case.points:
+        grid = np.linspace(case.age[0], case.age[-1], 500)
+        low, high = grid[:-1], grid[1:]
+        for _ in range(30):
+            middle = (low + high) / 2
+            a, b, c = (_mean_curve(case, values, x) for x in (low, middle, high))
+            with np.errstate(invalid="ignore"):
+                left, jump = np.abs(b - a) > np.abs(c - b), np.nan_to_num(np.abs(c - a), posinf=0)
+            low, high = np.where(left, low, middle), np.where(left, middle, high)
+        # A curve of whole years steps on each 1 January, and a length of nearly 0 is no length.
+        by_year = _mean_curve(case, values, case.age).reshape(-1, len(_TIMES))
+        jump[(np.abs(low - low.round()) < 1e-6) & close(by_year[:, 0], by_year[:, -1])] = 0
+        jump[~(a > np.nanmax(a, initial=-np.inf) - _MOST_GROWTH)] = 0
+        require(
+            jump.max() < _JUMP,
+            f"`g` jumps by {jump.max():.3g} at age {low[jump.argmax()]:.3g}{at(values)}. Make its "
+            "pieces meet.",
+        )
+
+
+def _log_scale(case: GrowthCase) -> None:
+    if case.growth.free_slope:
+        return
+    remedy = "Return the logarithm of length, less that of linf."
+    ends = [_mean_curve(case, values, np.array([1e4]))[0] for values in (case.truth, *case.points)]
+    require(
+        not abs(np.median(ends) - 1) < 1e-2,
+        f"`g` levels off at 1, as length over linf does. {remedy}",
+    )
+    rise = np.ptp(_mean_curve(case, case.truth, case.age[case.age >= min(1, case.age[-1])]))
+    require(rise < _MOST_GROWTH, f"`g` makes fish grow by a factor of exp({rise:.3g}). {remedy}")
+
+
+def _lengths(case: GrowthCase) -> None:
+    if case.stated is None:
+        return
+    values = case.parameters.fixed | dict(case.stated_at)
+    age, length = np.array(sorted(case.stated.items()), dtype=float).T
+    g, y = _mean_curve(case, values, age), np.log(length)
+    slope = (y[-1] - y[0]) / (g[-1] - g[0]) if case.growth.free_slope else 1.0
+    found = y[-1] + slope * (g - g[-1])
+    worst = np.nan_to_num(np.abs(found - y), nan=np.inf).argmax()
+    require(
+        abs(found - y)[worst] < _TOLERANCE,
+        f"Through {length[-1]:.4g} at age {age[-1]:g}{at(values)}, the curve has the length "
+        f"{np.exp(found[worst]):.4g} at age {age[worst]:g}, and {length[worst]:.4g} was stated.",
+    )
+
+
+def _check_statement(case: GrowthCase, lengths: Any, parameters: Mapping[str, float]) -> None:
+    least = 2 + case.growth.free_slope
+    if not (isinstance(lengths, Mapping) and len(lengths) >= least and min(lengths.values()) > 0):
+        raise InputError(
+            f"lengths is {lengths!r}. Give the lengths at {least} ages or more, such as "
+            "{1: 18.1, 4: 55.1, 10: 86.5}."
+        )
+    if not set(case.parameters.free) <= set(parameters) <= set(case.parameters.given):
+        raise InputError(
+            f"parameters is {dict(parameters)!r}. Give the values at which the lengths hold, for "
+            f"{listing(case.parameters.free, 20) or 'none'}. The intercept, or linf, is not needed."
+        )
+
+
 def _saving(case: GrowthCase) -> None:
     landings = pd.DataFrame({"year_fraction": [0.2, 0.7], "weight": 1000.0})
     _common.require_saving(case.model(), case.simulate()[0], landings, case.seed)
@@ -148,6 +225,9 @@ _CHECKS = {
     "shapes": _shapes,
     "finiteness": _finiteness,
     "monotonicity": _monotonicity,
+    "continuity": _continuity,
+    "log_scale": _log_scale,
+    "lengths": _lengths,
     "saving": _saving,
     "recovery": _recovery,
 }
@@ -158,6 +238,8 @@ def check_growth(
     growth: str | type[Growth] | Growth,
     *,
     ages: Sequence[int] = (1, 12),
+    lengths: Mapping[float, float] | None = None,
+    parameters: Mapping[str, float] | None = None,
     checks: Iterable[str] | None = None,
     seed: int = 1,
 ) -> None:
@@ -169,6 +251,11 @@ def check_growth(
         Text is as in a formula, such as ``"spline(age, knots=4)"``. A class need not be registered.
     ages : (int, int)
         The youngest and oldest age group that it must serve.
+    lengths : mapping of float to float, optional
+        What the curve means: lengths, in any unit, at a few exact ages in years. Take them from
+        the definition or a published table. The curve must pass within 1% of each.
+    parameters : mapping of str to float, optional
+        The curve's parameters at which those lengths hold.
     checks : iterable of str, optional
         Some of `GROWTH_CHECKS`; by default all.
     seed : int
@@ -178,7 +265,15 @@ def check_growth(
     ------
     AssertionError
         At the first check that fails, with its name and what was found.
+
+    Examples
+    --------
+    >>> known = {"lengths": {1: 18.13, 4: 55.07, 10: 86.47}, "parameters": {"k": 0.2, "t0": 0}}
+    >>> caa.testing.check_growth("von_bertalanffy(age)", **known, checks="lengths")
     """
     with _common.called(growth, Growth, "age") as call:
         case = GrowthCase(call, check_ages(ages), resolve_seed(seed))
+        if lengths is not None or parameters:
+            _check_statement(case, lengths, parameters or {})
+            case.stated, case.stated_at = lengths, parameters or {}
         _common.run_checks(call, case, _CHECKS, checks)

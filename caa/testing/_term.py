@@ -1,16 +1,17 @@
 """The checks of a term."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from caa._model.precision import Entries
+from caa._terms.parameters import Parameters
 from caa._terms.term import Term
 from caa._util.arrays import Array
 from caa._util.messages import InputError, listing
 from caa._util.seeds import resolve_seed
-from caa.testing import _common
+from caa.testing import _common, _meaning
 from caa.testing._common import Failure, at, close, quantile, require
 from caa.testing._term_case import AXIS, TermCase, dense, free_directions
 
@@ -19,14 +20,17 @@ def _shapes(case: TermCase) -> None:
     term, table = case.term, case.table
     size = len(term.levels)
     require(size and len(set(term.levels)) == size, "`setup` must find `levels`, all different.")
-    design = dense(term.design(table))
+    design, repeats = case.design(term, table), len(AXIS) if case.by_age else 1
     require(
-        design.shape == (len(table), size) and np.isfinite(design).all(),
+        design.shape == (repeats * len(table), size) and np.isfinite(design).all(),
         f"`design` has the shape {design.shape}. It needs finite numbers in {(len(table), size)}.",
     )
     some = np.arange(len(table))[::-3]
     require(
-        close(dense(term.design(table.iloc[some].reset_index(drop=True))), design[some]),
+        close(
+            case.design(term, table.iloc[some]),
+            design.reshape(repeats, -1, size)[:, some].reshape(-1, size),
+        ),
         "A row of `design` depends on the other rows. Keep what it needs from `setup`.",
     )
     for values in case.points:
@@ -114,15 +118,10 @@ def _unseen_levels(case: TermCase) -> None:
     term = case.term
     require(term.unseen in ("draw", "error"), '`unseen` must be "draw" or "error".')
     if term.exchangeable:
-        precision = dense(term.precision(**case.truth))
-        require(
-            close(precision, precision[0, 0] * np.eye(len(precision)))
-            and term.rank == len(precision),
-            "It is `exchangeable`, but its levels are not independent and alike.",
-        )
+        _meaning.exchangeability(case)
     wider = case.set_up(case.wide)
     if set(wider.levels) <= set(term.levels):
-        design = dense(term.design(case.wide))
+        design = case.design(term, case.wide)
         require(np.isfinite(design).all(), "`design` is not finite for new values.")
         return
     position = {level: i for i, level in enumerate(wider.levels)}
@@ -130,10 +129,11 @@ def _unseen_levels(case: TermCase) -> None:
     require(not lost, f"With more rows, `setup` loses the levels {listing(lost)}.")
     old = np.array([position[level] for level in term.levels])
     new = np.setdiff1d(np.arange(len(position)), old)
-    design = dense(wider.design(case.table))
+    design = case.design(wider, case.table)
     require(
-        close(design[:, old], dense(term.design(case.table))) and not design[:, new].any(),
-        "With more levels, `design` changes for the old rows. A level must keep its meaning.",
+        close(design[:, old], case.design(term, case.table)) and not design[:, new].any(),
+        "With more levels, `design` changes for the old rows. A level must keep its meaning: "
+        "take centres and scales in `learn`.",
     )
     for values in case.points if term.unseen == "draw" else []:
         precision = dense(wider.precision(**values))
@@ -171,9 +171,12 @@ def _recovery(case: TermCase) -> None:
     fit = _common.sample(case.model(), fish, case.seed)
     layout = fit._layout
     for submodel in layout.age, *layout.length, *layout.weight:
+        if not submodel.terms:
+            continue
         (block,), truth = submodel.terms, effects[submodel.name]
         values = case.truth | {"sd": sds[submodel.name]}
-        _common.require_parameters(fit, block.name, block.parameters, values)
+        known = Parameters({k: x for k, x in block.parameters.given.items() if k in values})
+        _common.require_parameters(fit, block.name, known, values)
         draws = fit._posterior.flat[block.name].astype(float)
         if block in layout.age.directions:
             draws = draws @ layout.age.directions[block]
@@ -194,6 +197,8 @@ _CHECKS = {
     "definiteness": _definiteness,
     "rank": _rank,
     "log_determinant": _log_determinant,
+    "interpolation": _meaning.interpolation,
+    "covariance": _meaning.stated_covariance,
     "unseen_levels": _unseen_levels,
     "saving": _saving,
     "recovery": _recovery,
@@ -206,6 +211,8 @@ def check_term(
     table: Any = None,
     *,
     neighbours: Any = None,
+    covariance: Callable[..., Any] | None = None,
+    tolerance: float = 0.05,
     checks: Iterable[str] | None = None,
     seed: int = 1,
 ) -> None:
@@ -221,6 +228,12 @@ def check_term(
         values of the first column are kept back as unseen levels.
     neighbours : table or dict, optional
         As in `caa.Model`. By default the values of the first column lie on a lattice.
+    covariance : callable, optional
+        What the term means: ``covariance(table, **parameters)`` gives the covariance of its effect
+        between the rows of a table, at ``sd = 1``. Write it from the definition, not from the class.
+    tolerance : float
+        The largest error in that covariance, as a share of the mean variance. A coarse mesh may
+        need more than the default, and an exact term can do with 1e-6.
     checks : iterable of str, optional
         Some of `TERM_CHECKS`; by default all.
     seed : int
@@ -230,7 +243,15 @@ def check_term(
     ------
     AssertionError
         At the first check that fails, with its name and what was found.
+
+    Examples
+    --------
+    >>> def decay(table, rho):
+    ...     x = table["x"].to_numpy()
+    ...     return rho ** abs(x[:, None] - x)
+    >>> caa.testing.check_term("exponential(x)", covariance=decay, checks="covariance")
     """
     with _common.called(term, Term, "x") as call:
         case = TermCase(call, table, neighbours, resolve_seed(seed))
+        case.stated, case.tolerance = covariance, tolerance
         _common.run_checks(call, case, _CHECKS, checks)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from caa._model.block import Block
 from caa._model.submodel import Submodel
 from caa._output.report import axes as parts
+from caa._output.report import smooth_figures
 from caa._output.report.axes import colour
 from caa._output.report.view import View
 from caa._util.arrays import Array
@@ -17,6 +18,8 @@ from caa._util.plotting import DIVERGING, GREY, Figure
 
 MOST_LEVELS = 40
 _DRAWS = 1000
+# In inches: a row of curves or maps with its margins, and the panels themselves.
+_SMOOTH_ROW, _SMOOTH_PANEL = 3.2, 2.1
 Term = list[tuple[Submodel, Block]]
 
 
@@ -47,16 +50,48 @@ def _rows(block: Block, rows: dict[str, int]) -> tuple[list[int], Array]:
 def effects(view: View) -> Figure:
     if not view.terms:
         raise InputError("The landings name none of this model's terms, so there is none to plot.")
+    smooth = {name: x for name, x in view.terms.items() if smooth_figures.is_smooth(x[0][1])}
+    others = {name: term for name, term in view.terms.items() if name not in smooth}
+    figure = _by_level(view, others) if others else parts.grid([], 0)[0]
+    if smooth:
+        _add_smooths(view, figure, smooth)
+    return figure
+
+
+def _add_smooths(view: View, figure: Figure, terms: dict[str, Term]) -> None:
+    """Lengthen the figure by a row for each term, with a panel for each response."""
+    (width, old), added = figure.get_size_inches(), _SMOOTH_ROW * len(terms)
+    height = old + added
+    figure.set_size_inches(width, height)
+    for ax in figure.axes:
+        box = ax.get_position()
+        ax.set_position(
+            (box.x0, (added + box.y0 * old) / height, box.width, box.height * old / height)
+        )
+    for row, (name, term) in enumerate(terms.items(), start=1):
+        bottom = added - row * _SMOOTH_ROW + 0.5
+        top = (bottom + _SMOOTH_PANEL + 0.35) / height
+        figure.text(0.01, top, parts.shorten(name, 60), weight="bold")
+        responses = list(dict.fromkeys(submodel.plan.response for submodel, _ in term))
+        pitch = (width - 0.1) / max(len(responses), 2)
+        for column, response in enumerate(responses):
+            box = 0.7 + column * pitch, bottom, pitch - 0.75, _SMOOTH_PANEL
+            ax = figure.add_axes(tuple(np.divide(box, [width, height] * 2)))
+            ax.locator_params(nbins=4)
+            smooth_figures.draw(view, ax, [x for x in term if x[0].plan.response == response])
+
+
+def _by_level(view: View, terms: dict[str, Term]) -> Figure:
     # The terms lie one below another, each under a row for its name.
     labels: list[str] = []
     rows, headings = {}, []
-    for name, term in view.terms.items():
+    for name, term in terms.items():
         levels, count = _levels(term)
         headings.append(len(labels))
         labels.append(parts.shorten(name) + f", {len(levels)} of {count}" * (len(levels) < count))
         rows[name] = {level: len(labels) + i for i, level in enumerate(levels)}
         labels += map(parts.shorten, levels)
-    used = {submodel.plan.response for term in view.terms.values() for submodel, _ in term}
+    used = {submodel.plan.response for term in terms.values() for submodel, _ in term}
     responses = [name for name in ("age", "length", "weight") if name in used]
     widths = [2.2 if name == "age" else 1 for name in responses]
     margins = {
@@ -68,7 +103,7 @@ def effects(view: View) -> Figure:
     for ax, response in zip(axes, responses, strict=True):
         placed = [
             (submodel, block, *_rows(block, rows[name]))
-            for name, term in view.terms.items()
+            for name, term in terms.items()
             for submodel, block in term
             if submodel.plan.response == response
         ]
