@@ -81,18 +81,27 @@ def _like(instance: Any) -> Any:
 
 
 def run_checks(
-    call: Call, case: Any, known: Mapping[str, Callable[[Any], None]], chosen: Iterable[str] | None
+    call: Call,
+    case: Any,
+    known: Mapping[str, Callable[[Any], None]],
+    chosen: Iterable[str] | None,
+    stated: Mapping[str, Callable[[Any], None]],
 ) -> None:
-    """Stop at the first failure, since each check counts on those before it."""
+    """Stop at the first failure, since each check counts on those before it.
+
+    The checks of what the author has `stated` are always made, and before any that fits a model.
+    """
     names = list(known if chosen is None else [chosen] if isinstance(chosen, str) else chosen)
     for name in names:
         if name not in known:
             raise InputError(f"There is no check {name!r}. {suggest(name, known)}")
-    for name in (name for name in known if name in names):
+    checks = {name: check for name, check in known.items() if name in names}
+    fitting = {name: checks.pop(name) for name in ("saving", "recovery") if name in checks}
+    for name, check in {**checks, **stated, **fitting}.items():
         heading = f"{call.text.removeprefix('checked_')} fails the check of {name}"
         try:
             with recording(mute=True):
-                known[name](case)
+                check(case)
         except Failure as failure:
             raise AssertionError(f"{heading}. {failure}") from None
         except Exception as error:

@@ -1,7 +1,7 @@
 """The checks of a growth function."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,6 @@ _JUMP, _TOLERANCE, _MOST_GROWTH = 1e-3, 0.01, 12.0
 
 class GrowthCase:
     """A curve at the `age` of every age group in four seasons, beside a typical fish's `length`."""
-
-    # The lengths at age that the author states, and the parameters that give them.
-    stated: Mapping[float, float] | None = None
-    stated_at: Mapping[str, float] = {}
 
     def __init__(self, call: Call, ages: tuple[int, int], seed: int) -> None:
         self.call, self.ages, self.seed = call, ages, seed
@@ -112,6 +108,8 @@ def _monotonicity(case: GrowthCase) -> None:
             not falls or (case.growth.free_slope and not rises),
             f"Fish shrink from one year to the next{at(values)}. Correct `g` or the priors.",
         )
+    _continuity(case)
+    _log_scale(case)
 
 
 def _mean_curve(case: GrowthCase, values: Mapping[str, float], age: Array) -> Array:
@@ -153,11 +151,9 @@ def _log_scale(case: GrowthCase) -> None:
     require(rise < _MOST_GROWTH, f"`g` makes fish grow by a factor of exp({rise:.3g}). {remedy}")
 
 
-def _lengths(case: GrowthCase) -> None:
-    if case.stated is None:
-        return
-    values = case.parameters.fixed | dict(case.stated_at)
-    age, length = np.array(sorted(case.stated.items()), dtype=float).T
+def _lengths(case: GrowthCase, lengths: Any, parameters: Mapping[str, float]) -> None:
+    values = case.parameters.fixed | dict(parameters)
+    age, length = np.array(sorted(lengths.items()), dtype=float).T
     g, y = _mean_curve(case, values, age), np.log(length)
     slope = (y[-1] - y[0]) / (g[-1] - g[0]) if case.growth.free_slope else 1.0
     found = y[-1] + slope * (g - g[-1])
@@ -225,9 +221,6 @@ _CHECKS = {
     "shapes": _shapes,
     "finiteness": _finiteness,
     "monotonicity": _monotonicity,
-    "continuity": _continuity,
-    "log_scale": _log_scale,
-    "lengths": _lengths,
     "saving": _saving,
     "recovery": _recovery,
 }
@@ -253,7 +246,8 @@ def check_growth(
         The youngest and oldest age group that it must serve.
     lengths : mapping of float to float, optional
         What the curve means: lengths, in any unit, at a few exact ages in years. Take them from
-        the definition or a published table. The curve must pass within 1% of each.
+        the definition or a published table. The curve must pass within 1% of each, whatever
+        `checks` says.
     parameters : mapping of str to float, optional
         The curve's parameters at which those lengths hold.
     checks : iterable of str, optional
@@ -269,11 +263,12 @@ def check_growth(
     Examples
     --------
     >>> known = {"lengths": {1: 18.13, 4: 55.07, 10: 86.47}, "parameters": {"k": 0.2, "t0": 0}}
-    >>> caa.testing.check_growth("von_bertalanffy(age)", **known, checks="lengths")
+    >>> caa.testing.check_growth("von_bertalanffy(age)", **known, checks="shapes")
     """
     with _common.called(growth, Growth, "age") as call:
         case = GrowthCase(call, check_ages(ages), resolve_seed(seed))
+        stated = {}
         if lengths is not None or parameters:
             _check_statement(case, lengths, parameters or {})
-            case.stated, case.stated_at = lengths, parameters or {}
-        _common.run_checks(call, case, _CHECKS, checks)
+            stated["lengths"] = partial(_lengths, lengths=lengths, parameters=parameters or {})
+        _common.run_checks(call, case, _CHECKS, checks, stated)

@@ -4,6 +4,7 @@ Recovery simulates from the class itself, so it repeats any slip in the mathemat
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -24,12 +25,9 @@ def _covariance(case: TermCase, values: Mapping[str, float]) -> Array:
     return basis @ np.linalg.solve(precision, basis.T)
 
 
-def stated_covariance(case: TermCase) -> None:
-    stated, tolerance = case.stated, case.tolerance
-    if stated is None:
-        return
-    table = case.seen(case.table).drop_duplicates().head(_MOST_ROWS).reset_index(drop=True)
-    design = case.design(case.term, case.table.drop_duplicates().head(_MOST_ROWS))[: len(table)]
+def stated_covariance(case: TermCase, stated: Any, tolerance: float) -> None:
+    rows = case.table.drop_duplicates().head(_MOST_ROWS)
+    table, design = case.seen(rows), case.design(case.term, rows)[: len(rows)]
     for probability in 0.5, 0.2, 0.8:
         wanted = {name: quantile(prior, probability) for name, prior in case.own.free.items()}
         values = values_near(case.own, wanted)
@@ -52,7 +50,8 @@ def stated_covariance(case: TermCase) -> None:
 def interpolation(case: TermCase) -> None:
     """The levels that a row is interpolated from are neighbours, so they must be correlated."""
     design, covariance = case.design(case.term, case.table), _covariance(case, case.truth)
-    if not (case.term.numeric and close(design.sum(axis=1), np.ones(len(design)))):
+    sums = design.sum(axis=1)
+    if not (case.term.numeric and len(covariance) > 2 and close(sums, np.ones(len(sums)))):
         return
     pairs = np.triu_indices(len(covariance), 1)
     shared = (np.abs(design).T @ np.abs(design))[pairs]

@@ -1,6 +1,7 @@
 """The checks of a term."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,7 @@ def _unseen_levels(case: TermCase) -> None:
     require(term.unseen in ("draw", "error"), '`unseen` must be "draw" or "error".')
     if term.exchangeable:
         _meaning.exchangeability(case)
+    _meaning.interpolation(case)
     wider = case.set_up(case.wide)
     if set(wider.levels) <= set(term.levels):
         design = case.design(term, case.wide)
@@ -197,8 +199,6 @@ _CHECKS = {
     "definiteness": _definiteness,
     "rank": _rank,
     "log_determinant": _log_determinant,
-    "interpolation": _meaning.interpolation,
-    "covariance": _meaning.stated_covariance,
     "unseen_levels": _unseen_levels,
     "saving": _saving,
     "recovery": _recovery,
@@ -230,7 +230,8 @@ def check_term(
         As in `caa.Model`. By default the values of the first column lie on a lattice.
     covariance : callable, optional
         What the term means: ``covariance(table, **parameters)`` gives the covariance of its effect
-        between the rows of a table, at ``sd = 1``. Write it from the definition, not from the class.
+        between the rows of a table, at ``sd = 1``. Write it from the definition. If given, it is
+        checked whatever `checks` says.
     tolerance : float
         The largest error in that covariance, as a share of the mean variance. A coarse mesh may
         need more than the default, and an exact term can do with 1e-6.
@@ -249,9 +250,11 @@ def check_term(
     >>> def decay(table, rho):
     ...     x = table["x"].to_numpy()
     ...     return rho ** abs(x[:, None] - x)
-    >>> caa.testing.check_term("exponential(x)", covariance=decay, checks="covariance")
+    >>> caa.testing.check_term("exponential(x)", covariance=decay, checks="shapes")
     """
     with _common.called(term, Term, "x") as call:
         case = TermCase(call, table, neighbours, resolve_seed(seed))
-        case.stated, case.tolerance = covariance, tolerance
-        _common.run_checks(call, case, _CHECKS, checks)
+        stated = partial(_meaning.stated_covariance, stated=covariance, tolerance=tolerance)
+        _common.run_checks(
+            call, case, _CHECKS, checks, {"covariance": stated} if covariance else {}
+        )

@@ -1,6 +1,6 @@
 """A term on a table of units, and fish simulated from it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from functools import cached_property
 from typing import Any
@@ -57,10 +57,6 @@ def _lattice(areas: list[str]) -> dict[str, list[str]]:
 
 class TermCase:
     """`wide` is the whole table, and `table` lacks two values of one column, a label if any."""
-
-    # The covariance that the author states, and the error allowed in it.
-    stated: Callable[..., Any] | None = None
-    tolerance = 0.0
 
     def __init__(self, call: Call, table: Any, neighbours: Any, seed: int) -> None:
         self.call, self.seed = call, seed

@@ -12,11 +12,13 @@ from caa._terms.effects import Car
 from caa.priors import Uniform
 from caa.testing import TERM_CHECKS, check_term
 
-BUILT_IN = [
+NAMED = [
     entry.name
     for entry in registry.entries()
     if entry.source == registry.BUILT_IN and issubclass(entry.load(), caa.Term)
 ]
+SPELT = ["(0 + x|g)", "(1 + log(x)|g)", "s(x, period=50)", "s(x, y)", "s(lon, lat, k=15)"]
+BUILT_IN = NAMED + SPELT
 WITHOUT_FITS = TERM_CHECKS[:-2]
 
 
