@@ -1,4 +1,8 @@
-"""The catch as input to assessment programs: SAM, Gadget and InterCatch."""
+"""The catch as input to assessment programs and to ICES's databases.
+
+A format is a module with the `FILES` that it may write and a function `prepare`, which checks a
+`Request` before any sampling and returns the function that makes those files from a `Grouping`.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -7,69 +11,93 @@ from typing import Any
 
 import pandas as pd
 
-from caa._output.exports import gadget, intercatch, sam
-from caa._output.exports.groups import Grouping, find_column, years_of
-from caa._output.exports.intercatch import Submission
+from caa._output.exports import cef, flr, gadget, intercatch, sam, ss3, wham
+from caa._output.exports.groups import Export, Grouping, find_column, years_of
+from caa._output.exports.request import Request
+from caa._util.arguments import choose, whole_number
 from caa._util.messages import InputError, note
 
-__all__ = ["FILES", "check_exports", "write_exports"]
+__all__ = ["FILES", "FORMATS", "OPTIONS", "check_exports", "write_exports"]
 
-FILES = (*sam.FILES, *gadget.FILES, *intercatch.FILES)
+_MODULES = {
+    "sam": sam,
+    "gadget": gadget,
+    "intercatch": intercatch,
+    "ss3": ss3,
+    "wham": wham,
+    "flr": flr,
+    "cef": cef,
+}
+FORMATS = tuple(_MODULES)
+FILES = tuple(pattern for module in _MODULES.values() for pattern in module.FILES)
+# The formats that take a table of options, such as [output.intercatch].
+OPTIONS = ("intercatch", "sam", "ss3", "wham", "cef")
+Options = Mapping[str, Any] | None
 
 
 def check_exports(
-    formats: Iterable[str],
+    formats: str | Iterable[str],
     year: int | None,
-    landings_columns: Iterable[str] | pd.DataFrame,
-    intercatch: Mapping[str, Any] | None = None,
+    landings: Iterable[str] | pd.DataFrame,
+    intercatch: Options = None,
     *,
     lengths: bool = True,
-) -> None:
+    ages: tuple[int, int] | None = None,
+    **options: Options,
+) -> list[Export]:
     """Raise an InputError if the exports lack something. Call this before sampling.
 
-    Given the landings themselves in place of their columns, it checks their labels too.
-    `lengths` says whether the model has a length formula.
+    `landings` is the table, or else its columns. `lengths` says whether the model has a length
+    formula, and `ages` are its youngest and oldest. Each further keyword is a format's options.
     """
-    formats, columns = list(formats), list(map(str, landings_columns))
-    if not formats:
-        return
-    if "gadget" in formats and not lengths:
-        raise InputError("The gadget format needs catch at length. Add a length formula.")
-    column = find_column(columns, "year")
-    if year is None and column is None:
+    names = [formats] if isinstance(formats, str) else formats
+    names = [choose("A format", str(name).strip().lower(), FORMATS) for name in names]
+    options["intercatch"] = intercatch
+    for name, table in options.items():
+        choose("A table of options", name, OPTIONS)
+        if not isinstance(table, Mapping | None):
+            raise InputError(f"{name} is {table!r}. Give a dict of options, or a named list in R.")
+    if not names:
+        return []
+    if not isinstance(landings, pd.DataFrame):
+        landings = pd.DataFrame(columns=list(landings))
+    year = None if year is None else whole_number("year", year)
+    if (column := find_column(landings, "year")) is None and year is None:
         raise InputError(
-            f"The {formats[0]} format needs the year of the catch.\n"
+            f"The {names[0]} format needs the year of the catch.\n"
             "Set `year` under [output], or give the landings a year column."
         )
-    submission = Submission.read(intercatch or {}, columns) if "intercatch" in formats else None
-    if isinstance(landings_columns, pd.DataFrame):
-        if column is not None:
-            years = set(years_of(landings_columns[column]))
-            if year is not None and years != {year}:
-                note(f"year = {year} is not used: the exports follow the landings' year column.")
-        if submission is not None:
-            submission.cells(landings_columns, year)
+    if column is not None and set(years_of(landings[column])) - {year} and year is not None:
+        problem = f"year = {year} is not used: the exports follow the landings' year column."
+        note(problem, kind="exports", place="[output]")
+    return [
+        _MODULES[name].prepare(
+            Request(name, options.get(name) or {}, landings, year, lengths, ages)
+        )
+        for name in dict.fromkeys(names)
+    ]
 
 
 def write_exports(
     catch: Any,
     directory: str | os.PathLike[str],
     *,
-    formats: Iterable[str],
+    formats: str | Iterable[str],
     year: int | None = None,
     plus_group: int | None = None,
-    intercatch: Mapping[str, Any] | None = None,
+    **options: Options,
 ) -> None:
     """Write the files of each format: for the whole catch, and for each stock if there are any."""
-    formats = list(formats)
-    check_exports(formats, year, catch.landings, intercatch)
-    grouping = Grouping(catch, year, plus_group)
-    files: dict[str, str] = {}
-    if "sam" in formats:
-        files |= sam.export(grouping)
-    if "gadget" in formats:
-        files |= gadget.export(grouping)
-    if "intercatch" in formats:
-        files |= Submission.read(intercatch or {}, list(catch.landings)).export(grouping)
+    layout = catch._layout
+    ages = int(layout.ages[0]), int(layout.ages[-1])
+    exports = check_exports(
+        formats, year, catch.landings, lengths=bool(layout.length), ages=ages, **options
+    )
+    grouping = Grouping(
+        catch,
+        None if year is None else int(year),
+        None if plus_group is None else whole_number("plus_group", plus_group, 0),
+    )
+    files = {name: text for export in exports for name, text in export(grouping).items()}
     for name, text in files.items():
         (Path(directory) / name).write_text(text, encoding="utf-8", newline="\n")

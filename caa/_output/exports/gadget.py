@@ -5,57 +5,52 @@ aggregation files, and gadget3 reads them as the numbers that they are.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
 
 from caa._input.tables.dates import parse_quarter
-from caa._output.exports.groups import Grouping, decimal
-from caa._util.messages import note
+from caa._output.exports.groups import Export, Grouping, decimal
+from caa._output.exports.request import Request
+from caa._util.messages import InputError, note
 
 FILES = ("gadget_age_length*.dat", "gadget_age.agg", "gadget_length.agg", "gadget_area.agg")
 
 
+def prepare(request: Request) -> Export:
+    if not request.lengths:
+        raise InputError("The gadget format needs catch at length. Add a length formula.")
+    return export
+
+
 def export(grouping: Grouping) -> dict[str, str]:
-    quarter, step = grouping.column("quarter"), grouping.catch.length_step
-    steps = {}
-    if quarter is not None:
-        labels = grouping.catch.landings[quarter].unique()
-        steps = {label: parse_quarter(str(label)) for label in labels}
-        if not all(steps.values()):
-            note("Gadget's table is for whole years, since some quarters are not 1 to 4.")
-            quarter = None
+    quarter = grouping.column("quarter")
+    if quarter and not all(parse_quarter(str(x)) for x in grouping.catch.landings[quarter]):
+        problem = "Gadget's table is for whole years, since some quarters are not 1 to 4."
+        note(problem, kind="exports", place="gadget")
+        quarter = None
     files = {}
-    for ending, table in grouping.tables("at_length", [quarter] if quarter else []):
-        table = table.assign(step=table[quarter].astype(object).map(steps) if quarter else 1)
-        if not ending:
-            ages, bounds = sorted(set(table["age"])), length_bounds(table["length"], step)
-        files[f"gadget_age_length{ending}.dat"] = distribution(table, ages, bounds)
+    for ending, draws in grouping.classes([quarter] if quarter else [], lengths=True).items():
+        steps = draws.groups[quarter].astype(str).map(parse_quarter) if quarter else 1
+        times = pd.DataFrame({"year": draws.years, "step": steps})
+        ages, bounds = draws.ages.tolist(), length_bounds(draws.lengths, grouping.catch.length_step)
+        lines = ["; Catch in numbers by age and length", "; year\tstep\tarea\tage\tlength\tnumber"]
+        for _, rows in times.groupby(["year", "step"]):
+            (year, step), numbers = rows.iloc[0], draws.age_length[0, rows.index, 0].sum(axis=0)
+            classes = product(ages, map(decimal, bounds[:-1]))
+            lines += [
+                f"{year}\t{step}\tall\t{age}\t{length}\t{decimal(number)}"
+                for (age, length), number in zip(classes, numbers.flat, strict=True)
+            ]
+        files[f"gadget_age_length{ending}.dat"] = "\n".join([*lines, ""])
     # The plus group holds all the modelled ages from its own up.
-    oldest = int(grouping.catch.draws()["age"].max()) if grouping.plus_group else ages[-1]
-    return files | aggregations(ages, oldest, bounds)
+    return files | aggregations(ages, int(grouping.catch._layout.ages[-1]), bounds)
 
 
-def length_bounds(centres: pd.Series, step: float) -> np.ndarray:
-    """The bounds of classes that leave no gap, as Gadget demands."""
-    count = round((centres.max() - centres.min()) / step) + 1
-    return np.maximum(centres.min() + step * (np.arange(count + 1) - 0.5), 0)
-
-
-def distribution(table: pd.DataFrame, ages: Sequence[int], bounds: np.ndarray) -> str:
-    """Every age and length class in each step, from year, step, age, length (centre), number."""
-    lower = [decimal(bound) for bound in bounds[:-1]]
-    grid = pd.MultiIndex.from_product([ages, range(len(lower))])
-    table = table.assign(length=np.searchsorted(bounds, table["length"], side="right") - 1)
-    lines = ["; Catch in numbers by age and length", "; year\tstep\tarea\tage\tlength\tnumber"]
-    for (year, step), rows in table.groupby(["year", "step"]):
-        numbers = rows.groupby(["age", "length"])["number"].sum().reindex(grid, fill_value=0)
-        lines += [
-            f"{year}\t{step}\tall\t{age}\t{lower[length]}\t{decimal(number)}"
-            for (age, length), number in zip(grid, numbers, strict=True)
-        ]
-    return "\n".join([*lines, ""])
+def length_bounds(centres: np.ndarray, step: float) -> np.ndarray:
+    """The bounds of the classes, which leave no gap, as Gadget demands."""
+    return np.maximum(centres[0] + step * (np.arange(len(centres) + 1) - 0.5), 0)
 
 
 def aggregations(ages: Sequence[int], oldest: int, bounds: np.ndarray) -> dict[str, str]:

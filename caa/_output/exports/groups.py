@@ -1,25 +1,92 @@
-"""The catch by year and stock, as every format needs it."""
+"""The catch by year, sex and stock, as every format needs it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from caa._input.tables.order import natural_key
+from caa._util.arrays import Array
 from caa._util.messages import InputError
+
+# Assessment models need a positive CV for a catch that we take as exact.
+LEAST_CV = 0.01
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Draws of totals over (draw, group, age), so that groups and stocks can be added up."""
+    """Draws of totals, so that groups, sexes and stocks can be added up.
+
+    Attributes
+    ----------
+    groups : DataFrame
+        The labels of each group of landings, whose years are in `years`.
+    sexes : list of str
+        One empty label if the model has none.
+    number, length, weight : array over (draw, group, sex, age)
+        The fish, and their total cm and kg.
+    lengths : array
+        The centres of the length classes, if they were asked for.
+    at_length, age_length : array
+        Fish over (draw, group, sex, length), and their mean over (1, group, sex, age, length).
+    """
 
     groups: pd.DataFrame
+    years: np.ndarray
     ages: np.ndarray
-    number: np.ndarray
-    length: np.ndarray
-    weight: np.ndarray
+    sexes: list[str]
+    lengths: Array
+    number: Array
+    length: Array
+    weight: Array
+    at_length: Array
+    age_length: Array
+
+    def _map(self, change: Callable[[Array], Array], **fields: Any) -> "Draws":
+        totals = "number", "length", "weight", "at_length", "age_length"
+        return replace(self, **{name: change(getattr(self, name)) for name in totals}, **fields)
+
+    def of_sexes(self, positions: Iterable[int]) -> "Draws":
+        """These sexes in this order, or with no positions, the sum over all."""
+        if not (chosen := list(positions)):
+            return self._map(lambda x: x.sum(axis=2, keepdims=True), sexes=[""])
+        return self._map(lambda x: x[:, :, chosen], sexes=[self.sexes[i] for i in chosen])
+
+    def of_groups(self, rows: np.ndarray) -> "Draws":
+        """The sum over some groups, whose arrays have no axis of groups."""
+        return self._map(
+            lambda x: x[:, rows].sum(axis=1), groups=self.groups.iloc[rows], years=self.years[rows]
+        )
+
+    def by_year(self) -> dict[int, "Draws"]:
+        years = sorted(set(self.years.tolist()))
+        return {year: self.of_groups(np.flatnonzero(self.years == year)) for year in years}
+
+    def by_fleet(self, column: Sequence[str]) -> dict[str, "Draws"]:
+        """The groups with each label of a column, or all as the one fleet "fishery"."""
+        if not column:
+            return {"fishery": self}
+        rows = self.groups.groupby(self.groups[column[0]].astype(str)).indices
+        return {label: self._take(rows[label]) for label in sorted(rows, key=_natural)}
+
+    def _take(self, rows: Any) -> "Draws":
+        return self._map(
+            lambda x: x[:, rows], groups=self.groups.iloc[rows], years=self.years[rows]
+        )
+
+    def mean_weight(self) -> Array:
+        """The posterior mean of the mean weight, as in `Catch.at_age`; 0 with no fish."""
+        return ratio(self.weight, self.number).mean(axis=0)
+
+    def tonnes(self) -> tuple[float, float]:
+        """The mean and the standard deviation of the whole weight, which is 0 if that is exact."""
+        total = self.weight.reshape(len(self.weight), -1).sum(axis=1) / 1000
+        mean, sd = float(total.mean()), float(total.std())
+        # Exact landings come back from the draws with rounding error.
+        return mean, sd if sd > 1e-6 * mean else 0.0
 
 
 @dataclass(frozen=True)
@@ -32,41 +99,76 @@ class Grouping:
     catch: Any
     year: int | None
     plus_group: int | None
+    _known: dict[Any, dict[str, Draws]] = field(default_factory=dict, init=False)
 
     def column(self, name: str) -> str | None:
         return find_column(self.catch.landings, name)
 
-    def tables(self, method: str, by: Sequence[str] = ()) -> Iterator[tuple[str, pd.DataFrame]]:
-        """The table of `at_age` or `at_length` by year and `by`, with `year` as a number."""
-        table = getattr(self.catch, method)(by=self._by(by) or None, plus_group=self.plus_group)
-        table = table.assign(year=row_years(table, self.year))
-        if "stock" not in table:
-            yield "", table
-            return
-        endings = _endings(name for name in table["stock"].unique() if name != "total")
-        for stock, ending in {"total": "", **endings}.items():
-            yield ending, table[table["stock"] == stock]
+    def stocks(self, by: Sequence[str] = (), lengths: bool = False) -> dict[str, Draws]:
+        """The draws by year and `by`, for the total and for each stock."""
+        by = list(dict.fromkeys(filter(None, [self.column("year"), *by])))
+        if (key := (*by, lengths)) not in self._known:
+            self._known[key] = dict(self._read(by, lengths))
+        return self._known[key]
 
-    def draws(self, by: Sequence[str] = ()) -> Iterator[tuple[str, Draws]]:
-        by = self._by(by)
-        data = self.catch.draws(by=by or None, plus_group=self.plus_group)
+    def classes(self, by: Sequence[str] = (), lengths: bool = False) -> dict[str, Draws]:
+        """As `stocks`, for formats without sex: the sexes combined, and each in a file apart."""
+        stocks = self.stocks(by, lengths)
+        found = {ending: draws.of_sexes([]) for ending, draws in stocks.items()}
+        for ending, draws in stocks.items():
+            for position, sex in enumerate(draws.sexes if len(draws.sexes) > 1 else []):
+                found[_unused(file_ending(sex) + ending, found)] = draws.of_sexes([position])
+        return found
+
+    def _read(self, by: list[str], lengths: bool) -> Iterator[tuple[str, Draws]]:
+        data = self.catch.draws(by=by or None, plus_group=self.plus_group, lengths=lengths)
         groups = pd.DataFrame({column: data[column].to_numpy() for column in by} or None)
         groups = groups if by else pd.DataFrame(index=[0])
-        endings = _endings(data["stock"].to_numpy()) if "stock" in data.dims else {}
-        data = data.expand_dims([name for name in ("group", "stock") if name not in data.dims])
-        data = data.transpose("stock", "chain", "draw", "group", "age")
-        shape = data.sizes["stock"], -1, len(groups), data.sizes["age"]
-        number, length, weight = (
-            data[name].to_numpy().reshape(shape)
-            for name in ("number", "mean_length", "mean_weight")
+        stocks, sexes = (
+            list(map(str, data[name].to_numpy())) if name in data.dims else []
+            for name in ("stock", "sex")
         )
-        totals, ages = (number, number * length, number * weight), data["age"].to_numpy()
-        yield "", Draws(groups, ages, *(total.sum(axis=0) for total in totals))
-        for position, ending in enumerate(endings.values()):
-            yield ending, Draws(groups, ages, *(total[position] for total in totals))
 
-    def _by(self, by: Sequence[str]) -> list[str]:
-        return list(dict.fromkeys(filter(None, [self.column("year"), *by])))
+        def values(name: str) -> Array:
+            axes = [axis for axis in ("stock", "group", "sex") if axis not in data.dims]
+            order = "stock", "chain", "draw", "group", "sex", "age", ...
+            x = data[name].variable.set_dims([*axes, *data[name].dims]).transpose(*order).values
+            return x.reshape(len(x), x.shape[1] * x.shape[2], *x.shape[3:])
+
+        number = values("number")
+        both = values("number_at_length") if lengths else np.zeros((*number.shape, 0))
+        totals = (
+            *(number, number * values("mean_length"), number * values("mean_weight")),
+            *(both.sum(axis=4, dtype=float), both.mean(axis=1, keepdims=True, dtype=float)),
+        )
+        labels = groups, row_years(groups, self.year), data["age"].to_numpy(), sexes or [""]
+        centres = data["length"].to_numpy() if lengths else np.zeros(0)
+        yield "", Draws(*labels, centres, *(total.sum(axis=0) for total in totals))
+        endings: list[str] = []
+        for position, stock in enumerate(stocks):
+            endings.append(_unused(file_ending(stock), endings))
+            yield endings[-1], Draws(*labels, centres, *(total[position] for total in totals))
+
+
+Export = Callable[[Grouping], dict[str, str]]
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """A quotient that is 0 where there is nothing to divide by."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+
+def input_sample_size(number: Array) -> float:
+    """The size of a multinomial sample whose proportions vary as much as these draws do.
+
+    It is sum p(1 - p) / sum var(p) over the classes: the effective sample size of McAllister and
+    Ianelli (1997), with the posterior's variance for their squared residuals. `number` has the
+    draws on its first axis.
+    """
+    flat = number.reshape(len(number), -1)
+    share = ratio(flat, flat.sum(axis=1, keepdims=True))
+    mean, variance = share.mean(axis=0), share.var(axis=0).sum()
+    return float(mean @ (1 - mean) / variance) if variance > 0 else 0.0
 
 
 def find_column(columns: Iterable[Any], name: str) -> str | None:
@@ -96,12 +198,23 @@ def decimal(value: float, digits: int = 7) -> str:
     return np.format_float_positional(round(value, 12), digits, fractional=False, trim="-")
 
 
-def _endings(stocks: Iterable[Any]) -> dict[str, str]:
-    """An ending for each stock that any file system takes, and tells from the others."""
-    endings: dict[str, str] = {}
-    for stock in map(str, stocks):
-        ending = "_" + (re.sub(r"\W+", "_", stock).strip("_").lower()[:50] or "stock")
-        while ending in endings.values():
-            ending += "_"
-        endings[stock] = ending
-    return endings
+def words(values: Iterable[Any]) -> str:
+    """A line of numbers and words, separated by spaces."""
+    return " ".join(
+        ("NA" if np.isnan(x) else decimal(x)) if isinstance(x, float) else str(x) for x in values
+    )
+
+
+def file_ending(label: str) -> str:
+    """An ending of a name that any file system takes."""
+    return "_" + (re.sub(r"\W+", "_", label).strip("_").lower()[:50] or "stock")
+
+
+def _unused(ending: str, taken: Iterable[str]) -> str:
+    while ending in taken:
+        ending += "_"
+    return ending
+
+
+def _natural(label: Any) -> Any:
+    return natural_key((str(label),))
