@@ -20,7 +20,7 @@ from caa._input.toml import (
 from caa._util.arguments import check_interval
 from caa._util.messages import InputError, suggest
 
-FORMATS = ("sam", "gadget", "intercatch")
+FORMATS = ("sam", "gadget", "intercatch", "ss3", "wham", "flr", "cef")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from caa._util.messages import recording
 
 PathLike = str | os.PathLike[str]
 _BY, _AT_LENGTH = "catch_at_age_by.csv", "catch_at_length.csv"
+_ALWAYS = "catch_at_age.csv", "design_based.csv", "checks.csv", "report.html", "catch.nc"
+_FIT = ("fit.nc",)
 
 
 def run(analysis: PathLike, output: PathLike | None = None, *, progress: bool = True) -> Catch:
@@ -56,8 +58,16 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
         prepared = prepare_analysis(analysis)
         assert prepared.landings
         stale = _BY, _AT_LENGTH, *FILES
-        with nullcontext() if out is None else writing(out, stale=stale) as folder:
+        always = [*_ALWAYS, *_FIT]
+        with (
+            nullcontext()
+            if out is None
+            else writing(out, stale, always=always, keep=_FIT) as folder
+        ):
             fit = sample(prepared, **analysis.sampler, progress=progress)
+            if folder is not None:
+                # First of all, so that no later failure can lose it.
+                fit.save(folder / "fit.nc")
             plus_group = analysis.output.plus_group
             catch = fit._predict(prepared.landings, [], plus_group, lengths=out is not None)
             if folder is not None:

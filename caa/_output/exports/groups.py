@@ -70,7 +70,7 @@ class Draws:
         if not column:
             return {"fishery": self}
         rows = self.groups.groupby(self.groups[column[0]].astype(str)).indices
-        return {label: self._take(rows[label]) for label in sorted(rows, key=_natural)}
+        return {label: self._take(rows[label]) for label in sorted(rows, key=natural_key)}
 
     def _take(self, rows: Any) -> "Draws":
         return self._map(
@@ -214,7 +214,3 @@ def _unused(ending: str, taken: Iterable[str]) -> str:
     while ending in taken:
         ending += "_"
     return ending
-
-
-def _natural(label: Any) -> Any:
-    return natural_key((str(label),))

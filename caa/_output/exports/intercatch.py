@@ -1,4 +1,4 @@
-"""ICES InterCatch exchange format 1.0: an HI and an SI record for each stratum, an SD for each age."""
+"""InterCatch's exchange format 1.0: an HI and an SI record for each stratum, an SD for each age."""
 
 import re
 from functools import partial

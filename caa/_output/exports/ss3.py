@@ -153,7 +153,7 @@ class Synthesis:
         ages = np.arange(self._oldest(draws) + 1)
         nearest = np.clip(ages, draws.ages[0], draws.ages[-1]) - draws.ages[0]
         yield from _settings(maxage=ages[-1])
-        yield f"# Mean kg in the catch. Ages outside {draws.ages[0]} to {draws.ages[-1]} repeat the end."
+        yield f"# Mean kg in the catch at ages {draws.ages[0]} to {draws.ages[-1]}, repeated beyond"
         rows = [
             [year, 1, sex, 1, 1, fleet, *weights[nearest].tolist()]
             for fleet, year, own in self._catches(draws)

@@ -118,7 +118,7 @@ class Strata:
         return cells
 
     def each(self, grouping: Grouping) -> Iterator[tuple[str, list[str], list[Stratum]]]:
-        """For the total and each stock: its files' ending, "F" and "M" if it has them, its strata."""
+        """For the total and each stock: the ending, the codes of the sexes, and the strata."""
         landings = grouping.catch.landings
         efforts = {
             cell: Effort.behind(grouping.catch, landings.iloc[rows])
