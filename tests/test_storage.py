@@ -69,7 +69,7 @@ def test_a_loaded_catch_gives_the_same_tables_and_breakdowns(saved):
 
 
 def test_a_catch_opens_as_arviz_expects(saved):
-    import arviz_stats
+    import arviz_stats.base
 
     _, catch, folder = saved
     table = catch.at_age()

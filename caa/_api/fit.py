@@ -18,6 +18,7 @@ from caa._input.data import Landings
 from caa._input.tables.reader import Source
 from caa._model.coverage import report_mismatches
 from caa._model.dataset import read_landed
+from caa._model.landed import check_landings
 from caa._output.checks.convergence import advise
 from caa._output.checks.lengths import Residuals
 from caa._output.checks.parameters import summarise
@@ -105,6 +106,7 @@ class Fit:
         layout = self._layout
         with recording(quiet=self._quiet) as notes:
             landed = read_landed(layout.specification, layout.dataset, landings)
+            check_landings(layout, landed, whole=False)
         return self._predict(landed, notes)
 
     def _predict(
@@ -137,7 +139,8 @@ class Fit:
             if not self._can_resume():
                 note(
                     "This fit was saved by a caa with another sampler, so the chains warm up "
-                    f"again after draw {before:,}."
+                    f"again after draw {before:,}.",
+                    kind="sampler",
                 )
                 # The fit's own seed could give its first draws over again.
                 starts, seed = [None] * chains, int(stream(seed, 8, before).integers(2**62))

@@ -12,8 +12,10 @@ from caa._model.adequacy import report_thin_data
 from caa._model.coverage import Cells, report_mismatches
 from caa._model.dataset import Dataset, read_dataset, read_landed
 from caa._model.design import adapt, with_parts
+from caa._model.landed import check_landings
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
+from caa._model.slips import report_slips
 from caa._model.specification import Specification
 from caa._sampler.run import check_size, run_chains
 from caa._sampler.sweep import Schedule
@@ -59,6 +61,7 @@ def prepare(
                     completed = specification.with_haul_size(
                         set(landed.table.columns) if landed else None
                     )
+                    report_slips(completed, dataset)
                     completed = adapt(completed, dataset)
                     layout = Layout(completed, dataset)
                     report_thin_data(layout)
@@ -66,6 +69,7 @@ def prepare(
             # These notes belong to the catch, not to the fit.
             with faults.catching(), recording(mute=check is None):
                 report_mismatches(layout, landed)
+                check_landings(layout, landed, whole=True)
                 Cells(layout, landed)
         if check:
             check(dataset, landed)

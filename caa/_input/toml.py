@@ -13,6 +13,8 @@ from caa._input.tables.faults import Faults
 from caa._input.tables.text import decode, read_bytes, split_lines
 from caa._util.messages import InputError, suggest
 
+_ESCAPES = {"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r", "\x1b": r"\e"}
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -99,6 +101,11 @@ class Section:
         self.faults.add(f"{', '.join(place)}: {problem}")
 
     def _resolve(self, text: str) -> Path:
+        if escaped := [_ESCAPES[x] for x in text if x in _ESCAPES]:
+            raise InputError(
+                f"in double quotes, the backslash in {escaped[0]} makes a special character, so "
+                f"this path reads as {text!r}. Write paths with / in place of \\."
+            )
         # Settings written on Windows get run elsewhere.
         return self.file.parent / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111
 

@@ -229,6 +229,7 @@ def read_landed(specification: Specification, dataset: Dataset | None, landings:
     """Read landings, with their labels matched to those of the samples."""
     columns = columns_of(specification.plans.values())
     own = ("unit", WHOLE, *columns["optional"])
+    timed = dataset and (dataset.samples.units["year_fraction"] != 0.5).any()
     return read_landings(
         landings,
         specification.reading,
@@ -236,4 +237,5 @@ def read_landed(specification: Specification, dataset: Dataset | None, landings:
         numeric=columns["numeric"],
         known=dataset.labels(specification) if dataset else None,
         fish_weight=mean_weight(dataset.samples, dataset.weights) if dataset else 1.0,
+        sampled=dataset.samples.units if dataset and timed else None,
     )

@@ -46,7 +46,7 @@ def test_what_was_read_and_assumed(check):
     assert "5 fish aged in 3 units, from 3 to 5 years" in lines
     assert "weight ~ log(length) + iid(gear) + iid(area)" in lines
     assert "No fish was read as age 6" in messages
-    assert messages.count("No aged fish have gear 'Trawl', 'pot': 30.0% of the weight") == 1
+    assert messages.count("No aged fish have gear 'pot': 10.0% of the weight") == 1
     assert lines[-1] == "No faults, and 1 warning."
 
 

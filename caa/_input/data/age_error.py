@@ -32,7 +32,11 @@ def read_age_error(source: Source, ages: tuple[int, int]) -> np.ndarray:
                 f"{kind} age {', '.join(map(str, lacking))}.\nExtend the matrix, or narrow `ages`."
             )
     if max(len(read), len(true)) > len(modelled):
-        note(f"{name} is wider than ages {ages[0]} to {ages[1]}, and was folded into them.")
+        note(
+            f"{name} is wider than ages {ages[0]} to {ages[1]}, and was folded into them.",
+            kind="age error",
+            place=name,
+        )
     folded = np.zeros((len(modelled), len(modelled)))
     np.add.at(
         folded,
@@ -98,7 +102,7 @@ def _chance(place: str, cell: str, true_age: int) -> float:
 
 def _normalised(name: str, matrix: np.ndarray, true: list[int]) -> np.ndarray:
     if 50 < np.median(matrix.sum(axis=0)) < 150:
-        note(f"{name} was read as percentages.")
+        note(f"{name} was read as percentages.", kind="age error", place=name)
         matrix = matrix / 100
     sums = matrix.sum(axis=0)
     down, across = np.abs(sums - 1), np.abs(matrix.sum(axis=1) - 1)
@@ -113,5 +117,9 @@ def _normalised(name: str, matrix: np.ndarray, true: list[int]) -> np.ndarray:
             f"true age, and must sum to 1. {_LAYOUT}"
         )
     if down.max() > 1e-6:
-        note(f"{name}: columns that sum to nearly 1 were scaled to sum to 1.")
+        note(
+            f"{name}: columns that sum to nearly 1 were scaled to sum to 1.",
+            kind="age error",
+            place=name,
+        )
     return matrix / sums

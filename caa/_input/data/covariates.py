@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caa._input.tables.cells import as_text, column_key
-from caa._input.tables.labels import match_labels, warn_of_lookalikes
+from caa._input.tables.labels import match_labels, match_periods, warn_of_lookalikes
 from caa._input.tables.numbers import MISSING
 from caa._input.tables.order import natural_key
 from caa._input.tables.table import Table
@@ -62,9 +62,13 @@ def read_factor(table: Table, name: str, known: Known = None, *, numeric: bool =
         return Factor.of_numbers(table.numbers(name))
     else:
         factor = Factor(*table.levels(name))
-    if numeric or not known or name not in known:
+    others = [] if numeric else list((known or {}).get(name, ()))
+    if not numeric:
+        periods = match_periods(factor.levels, others, name, f"{table.name}, {name}")
+        factor = Factor.of(factor.codes, periods)
+    if not others:
         return factor
-    matched = match_labels(factor.levels, known[name], f"{table.name}, {name}")
+    matched = match_labels(factor.levels, others, f"{table.name}, {name}")
     return Factor.of(factor.codes, matched)
 
 
@@ -86,7 +90,11 @@ def read_covariate(
     factor = read_factor(table, name, known, numeric=numeric)
     source = source_of(table, name) or name
     if source != name:
-        note(f"{table.name}: {name} is taken from {table.header(source)}.")
+        note(
+            f"{table.name}: {name} is taken from {table.header(source)}.",
+            kind="columns",
+            place=table.name,
+        )
     if not optional:
         remedy = f"The model needs {name} in every row. Fill it in"
         if numeric or source != name or name == "unit":

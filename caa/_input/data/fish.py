@@ -59,9 +59,14 @@ def clip_ages(name: str, age: np.ndarray, count: np.ndarray, ages: tuple[int, in
             aged = f"{low:g}" if low == high else f"{low:g} to {high:g}"
             text = f"{name}: {count[outside].sum():,} fish aged {aged} join the {group} group"
             if codes := [code for code in (_SUSPECT, commonest) if code in age[outside]]:
-                warn(f"{text}, {end}. If {codes[0]} stands for unread, leave those cells empty.")
+                warn(
+                    f"{text}, {end}.",
+                    f"If {codes[0]} stands for unread, leave those cells empty.",
+                    kind="ages",
+                    place=name,
+                )
             else:
-                note(f"{text}, {end}.")
+                note(f"{text}, {end}.", kind="ages", place=name)
     return np.clip(age, *ages)
 
 

@@ -18,8 +18,9 @@ from caa._input.data.covariates import (
 )
 from caa._input.data.reading import Reading
 from caa._input.tables.cells import column_key
+from caa._input.tables.numbers import MISSING
 from caa._input.tables.reader import Source, read_table
-from caa._input.tables.table import Table
+from caa._input.tables.table import TIME_COLUMNS, Table
 from caa._util.messages import InputError, note, warn
 
 _TOTAL = re.compile(r"\b(sub)?total[st]?\b", re.IGNORECASE)
@@ -94,12 +95,14 @@ def read_landings(
     numeric: Collection[str] = (),
     known: Known = None,
     fish_weight: float = 1.0,
+    sampled: pd.DataFrame | None = None,
 ) -> Landings:
     """Read and check landings. One error holds all their faults.
 
     Of `covariates`, those that are present must be filled in, and come under the names given
     here. Labels are matched to those that `known` has for their column. `fish_weight` (kg) gives
-    the rough weight of rows in numbers.
+    the rough weight of rows in numbers. Landings without a time of year get that of the `sampled`
+    units, if those have one.
     """
     covariates = [name for name in dict.fromkeys(covariates) if name not in _NUMBERS]
     columns = dict(reading.columns)
@@ -114,7 +117,8 @@ def read_landings(
             amounts = _read_amounts(table, covariates)
         if not len(table):
             raise InputError(f"{table.name} has no rows below its header. Add the landed weights.")
-        time = table.year_fraction()
+        borrowed = sampled is not None and not _has_times(table)
+        time = table.year_fraction(required=not borrowed)
         factors = {
             name: read_covariate(table, name, known, numeric=name in numeric)
             for name in covariates
@@ -133,6 +137,9 @@ def read_landings(
     weight = reading.convert("landings", amounts["weight"]) + 0.0
     if "number" in amounts:
         weight = np.where(np.isnan(weight), amounts["number"] * fish_weight, weight)
+    if borrowed and sampled is not None:
+        labels = {name: f.series(np.arange(len(table))) for name, f in factors.items()}
+        time = _sampled_times(table, {c: x for c, x in labels.items() if c not in numeric}, sampled)
     numbers = {"year_fraction": time, **amounts, "weight": weight}
     keys: list[np.ndarray] = [factors[name].codes for name in sorted(factors)]
     order = canonical_order([*keys, *numbers.values(), *(f.codes for f in others.values())])
@@ -141,6 +148,29 @@ def read_landings(
     year = read_years(table)
     unused = frozenset(reading.columns) - {key if x == "weight" else x for x in table.renamed}
     return Landings(frame, table.name, year.found(weight > 0) if year else frozenset(), unused)
+
+
+def _has_times(table: Table) -> bool:
+    texts = (x for c in filter(table.has, TIME_COLUMNS) for x in table.column(c).texts)
+    return any(text.casefold() not in MISSING for text in texts)
+
+
+def _sampled_times(table: Table, labels: dict[str, pd.Series], units: pd.DataFrame) -> np.ndarray:
+    """The mean time of the units sampled in each row's cell, or failing any, of all units."""
+    columns, overall = [name for name in labels if name in units], units["year_fraction"].mean()
+    time = np.full(len(table), overall)
+    if columns:
+        means = units.groupby(columns, as_index=False)["year_fraction"].mean()
+        matched = pd.DataFrame(labels)[columns].merge(means, how="left")
+        time = matched["year_fraction"].fillna(overall).to_numpy()
+    note(
+        f"{table.name} has no year_fraction, date, month or quarter: the samples' times are used, "
+        f"which are on average {overall:.2f} of the year.",
+        "Add one of those columns if the fish were landed at other times.",
+        kind="time",
+        place=table.name,
+    )
+    return time
 
 
 def _read_amounts(table: Table, covariates: Collection[str]) -> dict[str, np.ndarray]:

@@ -43,7 +43,12 @@ def read_neighbours(
             raise InputError(f"{place}: the area is empty. Name it in every row.")
         links += [(area, other) for cell in cells for other in _split(cell, areas)]
     if not links:
-        warn(f"{name}: no area has a neighbour. Give them in a second column.")
+        warn(
+            f"{name}: no area has a neighbour.",
+            "Give them in a second column.",
+            kind="neighbours",
+            place=name,
+        )
     typed = [area for _, area, _ in entries] + [other for _, other in links]
     codes, levels = levels_of(Column.of(name, np.arange(len(typed)), typed), name)
     limits.require(len(levels), limits.LEVELS, f"Areas in {name}", "Use larger areas.")
@@ -126,5 +131,5 @@ def _symmetric(
     ):
         if pairs:
             shown = listing(f"{a} to {b}" for a, b in sorted(pairs, key=natural_key))
-            note(f"{name}: {done} ({shown}).")
+            note(f"{name}: {done} ({shown}).", kind="neighbours", place=name)
     return {area: sorted(others, key=natural_key) for area, others in near.items()}

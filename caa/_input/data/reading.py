@@ -59,7 +59,10 @@ class Reading:
         if quantity not in self.units and _FACTORS[quantity].get(unit, 1) != 1:
             warn(
                 f"{place} is read as {'cm' if quantity == 'length' else 'kg'}, though its name "
-                f'says otherwise. Under [units], set {quantity} = "{unit}".'
+                f"says otherwise.",
+                f'Under [units], set {quantity} = "{unit}".',
+                kind="units",
+                place=place,
             )
 
     def convert(self, quantity: str, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Sampled fish, and the hauls or trips that they came from."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from caa._input.data.covariates import (
     read_years,
     source_of,
 )
-from caa._input.data.plausibility import warn_of_outliers, warn_of_units
+from caa._input.data.haul_sizes import find_haul_sizes
+from caa._input.data.plausibility import warn_of_odd_units, warn_of_outliers, warn_of_units
 from caa._input.data.reading import Reading
 from caa._input.data.sexes import read_sexes
 from caa._input.data.units import WHOLE, find_units, mean_times
@@ -49,6 +50,8 @@ class Samples:
     years, unused : set of str
         The years sampled, and the keys of [columns] that did nothing here. They serve warnings
         only, and are not saved.
+    sizes : dict
+        Likewise, the columns that look like haul sizes, with a value for each unit.
     """
 
     units: pd.DataFrame
@@ -56,6 +59,7 @@ class Samples:
     name: str
     years: frozenset[str] = frozenset()
     unused: frozenset[str] = frozenset()
+    sizes: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def read_samples(
@@ -142,8 +146,10 @@ def read_samples(
             contents = [*values.values(), *(kind.codes for kind in kinds.values())]
             found = find_units(table, factors, year, parts, [time, *contents])
     unused = _unused_names(table, reading, [*expected, sex_column or ""], name)
-    warn_of_units(table.name, values["length"], values["weight"], reading)
-    warn_of_outliers(table, values["age"], values["length"], values["weight"])
+    as_read = pd.DataFrame({"unit": found.of_row, **values})
+    warn_of_units(table.name, as_read, reading)
+    odd = warn_of_odd_units(table.name, as_read, found.table["unit"].to_numpy())
+    warn_of_outliers(table, as_read, odd[found.of_row])
     if ages:
         values["age"] = fish.clip_ages(table.name, values["age"], values["count"], ages)
     values = {"unit": found.of_row.astype(np.int64), **values}
@@ -158,7 +164,8 @@ def read_samples(
         # Only the samples stand for the whole haul.
         sizes = raised_counts(frame) if name == "samples" else np.full(len(units), np.nan)
         units[column] = pd.Series(list(map(as_text, sizes.tolist())), dtype=object)
-    return Samples(units, frame, table.name, year.found() if year else frozenset(), unused)
+    years = year.found() if year else frozenset()
+    return Samples(units, frame, table.name, years, unused, find_haul_sizes(table, found.of_row))
 
 
 def raised_counts(fish: pd.DataFrame) -> np.ndarray:

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from caa._input.tables.cells import Column, fold
+from caa._input.tables.cells import Column, column_key, fold
+from caa._input.tables.dates import parse_month, parse_quarter
 from caa._input.tables.order import natural_key
 from caa._util.messages import InputError, listing, note, warn
 
 _WHOLE = re.compile(r"(-?\d+)(?:[.,]0{1,2}|\.0+)?", re.ASCII)
+_QUARTER = re.compile("q[1-4]", re.IGNORECASE)
 _DECIMAL = re.compile(r"(-?)(\d+)(?:[.,](\d*))?", re.ASCII)
 
 
@@ -33,7 +35,7 @@ def levels_of(column: Column, where: str) -> tuple[np.ndarray, list[str]]:
         if len(spellings[key]) > 1
     ]
     if merged:
-        note(f"{where}: {_first_few(merged)}.")
+        note(f"{where}: {_first_few(merged)}.", kind="labels", place=where)
     position = {key: i for i, key in enumerate(order)}
     return column.spread([position[key] for key in keys], np.intp), [chosen[key] for key in order]
 
@@ -64,7 +66,7 @@ def match_labels(labels: Sequence[str], known: Iterable[str], where: str) -> lis
         if matched[-1] != label:
             changes.append(f"{label!r} is matched to {matched[-1]!r}")
     if changes:
-        note(f"{where}: {_first_few(changes)}.")
+        note(f"{where}: {_first_few(changes)}.", kind="labels", place=where)
     by_letters = _grouped(known, _letters)
     near = [
         f"{label!r} is not {by_letters[_letters(label)][0]!r}"
@@ -72,7 +74,34 @@ def match_labels(labels: Sequence[str], known: Iterable[str], where: str) -> lis
         if label not in exact and _letters(label) in by_letters
     ]
     if near:
-        warn(f"{where}: {_first_few(near)}. If they are one level, write them the same way.")
+        warn(
+            f"{where}: {_first_few(near)}.",
+            "If they are one level, write them the same way.",
+            kind="labels",
+            place=where,
+        )
+    return matched
+
+
+def match_periods(
+    labels: Sequence[str], known: Sequence[str], column: str, where: str
+) -> list[str]:
+    """Give each quarter or month one spelling, as `known` has it if it does: Q1 is 1."""
+    every = [*known, *labels]
+    if column_key(column) == "month":
+        parse = parse_month
+    elif column_key(column) == "quarter" or any(map(_QUARTER.fullmatch, every)):
+        parse = parse_quarter
+    else:
+        return list(labels)
+    # 2015Q1 and 2016Q1 are two levels.
+    if not all(parse(x) and not re.match(r"\d{4}", x) for x in every if x):
+        return list(labels)
+    spelling = {parse(label): label for label in reversed(every)}
+    matched = [label if label in known else spelling[parse(label)] for label in labels]
+    changes = [f"{a!r} is matched to {b!r}" for a, b in zip(labels, matched, strict=True) if a != b]
+    if changes:
+        note(f"{where}: {_first_few(changes)}.", kind="labels", place=where)
     return matched
 
 
@@ -82,8 +111,10 @@ def warn_of_lookalikes(labels: Iterable[str], where: str) -> None:
     alike = [listing(found) for found in groups.values() if len(found) > 1]
     if alike:
         warn(
-            f"{where}: these are different levels, though equal as numbers: {_first_few(alike)}. "
-            "If they are the same, write them the same way."
+            f"{where}: these are different levels, though equal as numbers: {_first_few(alike)}.",
+            "If they are the same, write them the same way.",
+            kind="labels",
+            place=where,
         )
 
 

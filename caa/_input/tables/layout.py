@@ -67,7 +67,11 @@ def build_table(grid: Grid, wanted: Collection[str], renamed: Mapping[str, str] 
         raise InputError(f"{grid.name} is empty. It needs a header and at least one row.")
     at = start + find_header(head[start : start + HEAD], wanted)[0]
     if at > start:
-        note(f"{grid.name}: the table starts with the header in {grid.row_word} {lines[at]}.")
+        note(
+            f"{grid.name}: the table starts with the header in {grid.row_word} {lines[at]}.",
+            kind="file",
+            place=grid.name,
+        )
     # A spreadsheet's header is often wrapped over two lines.
     header = [" ".join(trim(cell).split()) for cell in head[at]]
     body = chain([(lines[at + 1 :], head[at + 1 :])], blocks)
@@ -138,7 +142,11 @@ def data_rows(table: Table, columns: Sequence[Column]) -> np.ndarray:
     repeated = _repeated_headers(table, named)
     for rows, what in ((comments, "comments"), (repeated, "the repeated header")):
         if rows.any():
-            note(f"{table.name}: passed over {what} in {table.places(rows)}.")
+            note(
+                f"{table.name}: passed over {what} in {table.places(rows)}.",
+                kind="file",
+                place=table.name,
+            )
             keep &= ~rows
     if keep.sum() > 1 and _is_total(table, named, rows := np.flatnonzero(keep)):
         keep[rows[-1]] = False
@@ -179,11 +187,18 @@ def _is_total(table: Table, columns: Sequence[Column], rows: np.ndarray) -> bool
         for mark, total in readings(column[last]).items():
             values = column.spread([readings(text).get(mark, 0.0) for text in column.texts])
             if np.isclose(values[above].sum(), total, rtol=1e-3):
-                note(f"{table.place(last)} is the total of the rows above, and was passed over.")
+                note(
+                    f"{table.place(last)} is the total of the rows above, and was passed over.",
+                    kind="file",
+                    place=table.name,
+                )
                 return True
     warn(
         f"{table.place(last)} is called {called[0][last]!r} but is not the sum of the rows above, "
-        "so it was read as data. Remove it if it is a total."
+        "so it was read as data.",
+        "Remove it if it is a total.",
+        kind="file",
+        place=table.name,
     )
     return False
 
@@ -210,9 +225,15 @@ def _check_widths(
         )
     for i, column in enumerate(columns[:allowed], 1):
         if not column.header and (column.filled() & keep).any():
-            note(f"{table.name}: column {i} has no header, and was passed over.")
+            note(
+                f"{table.name}: column {i} has no header, and was passed over.",
+                kind="file",
+                place=table.name,
+            )
     if separator and (short := keep & (widths < named)).any():
         warn(
-            f"{table.name}, {table.places(short)}: fewer cells than the header's {named}. "
-            "The last ones were taken to be empty; check that none is missing further left."
+            f"{table.name}, {table.places(short)}: fewer cells than the header's {named}.",
+            "The last ones were taken to be empty; check that none is missing further left.",
+            kind="file",
+            place=table.name,
         )

@@ -138,14 +138,20 @@ class Table:
                 if used:
                     note(
                         f"{self.name}: where {self.header(used[0])} is empty, time of year comes "
-                        f"from {cells.header} ({self.places(rows)})."
+                        f"from {cells.header} ({self.places(rows)}).",
+                        kind="time",
+                        place=self.name,
                     )
                 used.append(column)
                 unknown &= ~given
         if not required:
             return fraction
         if not used:
-            note(f"{self.name} has no year_fraction, date, month or quarter: mid-year is assumed.")
+            note(
+                f"{self.name} has no year_fraction, date, month or quarter: mid-year is assumed.",
+                kind="time",
+                place=self.name,
+            )
             return np.full(len(self), 0.5)
         self.reject(unknown, used[0], "Fill it in: the time of year is needed in every row.")
         return fraction

@@ -67,8 +67,10 @@ def decode(data: bytes, name: str) -> str:
             # Only the bytes that are not UTF-8, since files of two encodings get joined.
             text = _STRAY_BYTE.sub(_as_windows, data.decode(errors="surrogateescape"))
             note(
-                f"{name} is not UTF-8, so it was read as Windows-1252 (Latin-1). "
-                "If its letters look wrong, save it as UTF-8."
+                f"{name} is not UTF-8, so it was read as Windows-1252 (Latin-1).",
+                "If its letters look wrong, save it as UTF-8.",
+                kind="file",
+                place=name,
             )
     # Joined files have marks in the middle; old exports pad with NUL and end with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")

@@ -76,9 +76,19 @@ def likeliest_sheet(
     remedy = f'To read another, write "{file}#its name".'
     if rivals:
         others = listing(rival.name for rival in rivals)
-        warn(f"{file}: only the sheet {sheet.name!r} was read, not {others}. {remedy}")
+        warn(
+            f"{file}: only the sheet {sheet.name!r} was read, not {others}.",
+            remedy,
+            kind="file",
+            place=file,
+        )
     elif len(sheets) > 1 and not max(scores)[0]:
-        note(f"{file}: the sheet {sheet.name!r} is taken for the {role}. {remedy}")
+        note(
+            f"{file}: the sheet {sheet.name!r} is taken for the {role}.",
+            remedy,
+            kind="file",
+            place=file,
+        )
     return sheet
 
 
@@ -115,7 +125,11 @@ def _inspect(data: bytes, file: str) -> None:
             )
             if b't="e"' in xml:
                 cells = listing(cell.decode() for cell in _ERROR_CELL.findall(xml))
-                warn(f"{file}: cells with errors such as #DIV/0! are read as empty: {cells}.")
+                warn(
+                    f"{file}: cells with errors such as #DIV/0! are read as empty: {cells}.",
+                    kind="file",
+                    place=file,
+                )
 
 
 def _column_number(letters: bytes) -> int:
