@@ -17,22 +17,21 @@ from caa._input.toml import (
     read_toml,
     whole,
 )
+from caa._output.exports import FORMATS, OPTIONS
 from caa._util.arguments import check_interval
 from caa._util.messages import InputError, suggest
-
-FORMATS = ("sam", "gadget", "intercatch", "ss3", "wham", "flr", "cef")
 
 
 @dataclass(frozen=True)
 class Output:
-    """The [output] table."""
+    """The [output] table. `options` holds the tables of formats, such as [output.intercatch]."""
 
     by: list[str] = field(default_factory=list)
     plus_group: int | None = None
     interval: float = 0.9
     year: int | None = None
     formats: list[str] = field(default_factory=list)
-    intercatch: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -52,6 +51,7 @@ class Analysis:
     sampler: dict[str, Any]
     output: Output
     key: Path | None = None
+    polygons: Path | None = None
 
 
 def _formats(value: Any) -> list[str]:
@@ -99,13 +99,12 @@ _OUTPUT = {
     **SUMMARY,
     "year": whole(1),
     "formats": replace(TEXTS, convert=_formats),
-    "intercatch": TABLE,
 }
 _KEYS = {
-    "data": ["samples", "landings", "weights", "key", "neighbours", "age_error"],
+    "data": ["samples", "landings", "weights", "key", "neighbours", "polygons", "age_error"],
     "model": ["formulas", *MODEL, "stocks"],
     "sampler": list(SAMPLER),
-    "output": list(_OUTPUT),
+    "output": [*_OUTPUT, *OPTIONS],
 }
 _HOMES = {key: table for table, keys in _KEYS.items() for key in keys}
 
@@ -120,21 +119,30 @@ def read_analysis(path: str | os.PathLike[str]) -> Analysis:
         for name, section in sections.items():
             section.allow(_KEYS[name], _HOMES)
         data, model, sampler, output = sections.values()
+        polygons = data.get("polygons", data.path)
         return Analysis(
             samples=data.get("samples", data.path, required=True),
             landings=data.get("landings", data.path, required=True),
             weights=data.get("weights", data.path),
             key=data.get("key", data.path),
             formulas=model.get("formulas", FORMULAS, required=True),
+            polygons=polygons,
             model={
+                **({"neighbours": polygons} if polygons else {}),
                 **model.given(MODEL),
                 **stock_settings(model),
                 **data.given({"neighbours": data.path, "age_error": data.path}),
                 **_reading(top),
             },
             sampler=sampler.given(SAMPLER),
-            output=Output(**output.given(_OUTPUT)),
+            output=Output(**output.given(_OUTPUT), options=_export_options(output)),
         )
+
+
+def _export_options(output: Section) -> dict[str, dict[str, Any]]:
+    """Each format's table, which the format itself checks, with its path resolved."""
+    tables = [(name, output.section(name)) for name in OPTIONS if name in output.values]
+    return {name: table.values | table.given({"add_to": table.path}) for name, table in tables}
 
 
 def _reading(top: Section) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -16,6 +17,7 @@ from caa._input.data import Landings, Samples
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior, variables
+from caa._model.rounding import packing
 from caa._model.specification import Specification
 from caa._sampler.chain import Snapshot
 from caa._sampler.sweep import Schedule
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 2
+# The numbers in the smallest array that is worth compressing, and in one chunk of it.
+_COMPRESSED, _CHUNK = 10_000, 250_000
 PathLike = str | os.PathLike[str]
 
 
@@ -59,7 +63,10 @@ def save_fit(path: PathLike, fit: StoredFit) -> None:
         "random": [end.random for end in fit.ends],
     }
     state = xr.Dataset({"state": (("chain", "value"), arrays)}, attrs={"index": json.dumps(index)})
-    groups = {"posterior": fit.posterior.to_xarray(), "sampler": state}
+    posterior = fit.posterior.to_xarray()
+    for name, encoding in packing(fit.posterior.layout, fit.posterior.draws).items():
+        posterior[name].encoding = encoding
+    groups = {"posterior": posterior, "sampler": state}
     _write(path, "fit", fit.posterior, fit.notes, groups)
 
 
@@ -132,8 +139,18 @@ def _write(
         if table:
             groups[f"{name}_units"] = _from_table(table.units, table.name)
             groups[f"{name}_fish"] = _from_table(table.fish, table.name)
+    for group in groups.values():
+        for variable in group.data_vars.values():
+            if variable.size >= _COMPRESSED:
+                variable.encoding |= _compression(variable.shape)
     with replacing(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+
+
+def _compression(shape: tuple[int, ...]) -> dict[str, Any]:
+    """Deflate at its fastest, in chunks that lie whole in memory."""
+    chunks = [int(np.clip(_CHUNK // math.prod(shape[i + 1 :]), 1, n)) for i, n in enumerate(shape)]
+    return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(chunks)}
 
 
 def _from_table(table: pd.DataFrame, name: str) -> xr.Dataset:
@@ -194,7 +211,7 @@ def _check_header(path: PathLike, attrs: dict[Any, Any]) -> None:
             f"{attrs['caa_version']}. This is caa {__version__}, which reads up to "
             f"{FORMAT_VERSION}. Upgrade caa."
         )
-    known = {entry.name for entry in registry.entries()}
+    known = {entry.name for entry in registry.entries() if entry.source != registry.BUILT_IN}
     for name, source in json.loads(attrs["plugins"]).items():
         if name not in known:
             remedy = (
@@ -209,6 +226,12 @@ def _restore(
     # Format 1 knew only the report's model.
     model = {"defaults": "report"} | json.loads(attrs["model"])
     layout = _layout(model, tuple(json.loads(attrs.get("sexes", "[]"))), groups)
+    for name, source in layout.specification.plugins().items():
+        if name not in json.loads(attrs["plugins"]):
+            raise InputError(
+                f"{path} was fitted with the built-in {name}(...), which {source} now replaces. "
+                "Uninstall or rename that plugin."
+            )
     is_fit, draws = attrs["kind"] == "caa fit", {}
     saved = groups["posterior" if is_fit else "parameters"]
     for name, variable in variables(layout).items():

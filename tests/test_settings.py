@@ -66,7 +66,9 @@ def test_every_table(read, tmp_path):
         "units": {"length": "mm"},
     }
     assert analysis.sampler == {"seed": 0, "split_start": False}
-    assert analysis.output == Output(by=["gear"], formats=["sam"], intercatch={"country": "NO"})
+    assert analysis.output == Output(
+        by=["gear"], formats=["sam"], options={"intercatch": {"country": "NO"}}
+    )
 
 
 @pytest.mark.parametrize(

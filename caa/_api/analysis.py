@@ -26,7 +26,12 @@ def prepare_analysis(analysis: Analysis) -> Prepared:
                     by_columns(output.by, landings.table, bool(specification.stocks))
                 lengths = "length" in specification.plans
                 check_exports(
-                    output.formats, output.year, landings.table, output.intercatch, lengths=lengths
+                    output.formats,
+                    output.year,
+                    landings.table,
+                    lengths=lengths,
+                    ages=(ages[0], ages[1]) if ages else None,
+                    **output.options,
                 )
 
     tables = analysis.samples, analysis.weights, analysis.landings

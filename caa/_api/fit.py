@@ -19,10 +19,12 @@ from caa._input.tables.reader import Source
 from caa._model.coverage import report_mismatches
 from caa._model.dataset import read_landed
 from caa._model.landed import check_landings
+from caa._model.rounding import round_effects
 from caa._output.checks.convergence import advise
 from caa._output.checks.lengths import Residuals
 from caa._output.checks.parameters import summarise
 from caa._predict.totals import Prediction, Totals
+from caa._predict.values import term_draws
 from caa._sampler.chain import Snapshot
 from caa._sampler.run import check_size, run_chains
 from caa._storage import StoredFit
@@ -97,6 +99,35 @@ class Fit:
         """
         return self._residuals.table(by, interval)
 
+    def effect(self, term: str, at: Any = None, *, centre: bool = False) -> xr.DataArray:
+        """A term's draws at any values of its covariates.
+
+        Parameters
+        ----------
+        term : str
+            Its name in `posterior`, such as ``"length.s(day)"``. Without the response it is
+            taken from the first formula that has it.
+        at : table or dict, optional
+            A row for each point, with the term's columns; by default the sampled values. Levels
+            without samples are drawn, as in prediction.
+        centre : bool
+            Whether to subtract the mean over the sampled units, which trades off with the constant.
+
+        Returns
+        -------
+        xarray.DataArray
+            What the term adds to the log odds of each age, by (chain, draw, row, age), or to log
+            length or log weight, by (chain, draw, row). The columns are coordinates along `row`.
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ s(year_fraction, period=1)", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=10, warmup=10, chains=1, seed=1, progress=False)
+        >>> fit.effect("age.s(year_fraction)", {"year_fraction": [0.1, 0.5]}).dims
+        ('chain', 'draw', 'row', 'age')
+        """
+        return term_draws(self._posterior, term, at, centre)
+
     @cached_property
     def _residuals(self) -> Residuals:
         return Residuals(self._layout, self._posterior.few(), self.seed)
@@ -153,6 +184,7 @@ class Fit:
             cores=cores,
             progress=progress,
         )
+        round_effects(self._layout, more)
         joined = {k: np.concatenate([x, more[k]], axis=1) for k, x in self._posterior.draws.items()}
         posterior = replace(self._posterior, draws=joined)
         longer = StoredFit(posterior, [*stored.notes, *notes], stored.schedule, ends)

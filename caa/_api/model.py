@@ -15,6 +15,7 @@ from caa._model.design import adapt, with_parts
 from caa._model.landed import check_landings
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
+from caa._model.rounding import round_effects
 from caa._model.slips import report_slips
 from caa._model.specification import Specification
 from caa._sampler.run import check_size, run_chains
@@ -100,6 +101,7 @@ def sample(
     ends, found = run_chains(
         layout, schedule, [None] * chains, draws=draws, seed=seed, cores=cores, progress=progress
     )
+    round_effects(layout, found)
     stored = StoredFit(Posterior(layout, found, seed), prepared.notes, schedule, ends)
     return Fit(stored, cores, quiet=not progress)
 

@@ -88,7 +88,7 @@ def _write(fit: Fit, catch: Catch, analysis: Analysis, folder: Path) -> None:
         formats=output.formats,
         year=output.year,
         plus_group=output.plus_group,
-        intercatch=output.intercatch,
+        **output.options,
     )
     catch.report(folder / "report.html", output.by, **shown)
     catch.save(folder / "catch.nc")

@@ -17,6 +17,7 @@ from caa._input.data import (
     read_neighbours,
     read_samples,
 )
+from caa._input.data.rectangles import neighbours_around
 from caa._input.data.units import WHOLE
 from caa._input.tables.faults import Faults
 from caa._input.tables.order import natural_key
@@ -150,6 +151,8 @@ def read_dataset(
             with faults.catching():
                 known = _areas(specification, tables)
                 neighbours = read_neighbours(specification.neighbours, known=known)
+        else:
+            neighbours = neighbours_around(_areas(specification, tables))
         if ages:
             with faults.catching():
                 age_error = age_errors(specification, ages)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 
 import pandas as pd
 
@@ -13,8 +12,8 @@ from caa._model.layout import Layout
 from caa._model.plan import TermPlan
 from caa._model.specification import Specification
 from caa._model.weighed import lacking
-from caa._terms.effects import Fixed
-from caa._terms.formula import parse_formula, write_call
+from caa._terms.call import Call, write_call
+from caa._terms.formula import parse_formula
 from caa._util.messages import InputError, listing, note
 
 
@@ -26,12 +25,11 @@ def with_parts(formulas: Sequence[str], parts: str | None) -> list[str]:
         raise InputError(
             f'parts is {parts!r}. Give the column that divides a unit, such as "category".'
         )
-    texts = []
-    for formula in map(parse_formula, formulas):
-        shared = any(call.arguments == (WHOLE,) for call in formula.calls)
-        terms = [call.text for call in formula.calls] + [f"iid({WHOLE})"] * (not shared)
-        texts.append(f"{formula.response} ~ {' + '.join(terms)}")
-    return texts
+    return [
+        formula.text
+        + f" + iid({WHOLE})" * all(call.arguments != (WHOLE,) for call in formula.calls)
+        for formula in map(parse_formula, formulas)
+    ]
 
 
 def adapt(specification: Specification, dataset: Dataset) -> Specification:
@@ -44,13 +42,11 @@ def adapt(specification: Specification, dataset: Dataset) -> Specification:
     if dataset.key:
         adapted.length_only = "key"
     if dataset.weights:
-        changes = {
-            term.call.span: _for_weights(term, dataset, dataset.weights) for term in plan.terms
-        }
-        calls = parse_formula(plan.text).calls
-        terms = [changes.get(call.span, call.text) for call in calls]
-        if terms != [call.text for call in calls]:
-            formula = parse_formula(f"weight ~ {' + '.join(filter(None, terms))}")
+        changes = [(t.call, _for_weights(t, dataset, dataset.weights)) for t in plan.terms]
+        if any(old != new for old, new in changes):
+            calls = parse_formula(plan.text).calls
+            kept = (next((new for old, new in changes if old == call), call) for call in calls)
+            formula = parse_formula(f"weight ~ {' + '.join(map(write_call, filter(None, kept)))}")
             adapted.plans = {**adapted.plans, "weight": adapted._plan(formula)}
     column = specification.haul_column
     if column and not any(plan.haul_size for plan in adapted.plans.values()):
@@ -60,12 +56,16 @@ def adapt(specification: Specification, dataset: Dataset) -> Specification:
     return adapted
 
 
-def _for_weights(term: TermPlan, dataset: Dataset, weighed: Samples) -> str | None:
+def _for_weights(term: TermPlan, dataset: Dataset, weighed: Samples) -> Call | None:
     """A term of the weight formula as the weighed fish allow it, or None."""
-    columns, units, text = list(dict.fromkeys(term.term.columns)), weighed.units, term.call.text
+    columns, units, text = (
+        list(dict.fromkeys(term.term.columns)),
+        weighed.units,
+        write_call(term.call),
+    )
     unknown, names = lacking(units, term), " and ".join(columns)
     if columns == [WHOLE]:
-        return text if units[WHOLE].duplicated().any() else None
+        return term.call if units[WHOLE].duplicated().any() else None
     if term.is_haul_size:
         # Units of a key may lack what the submodel of haul size needs.
         why = f"has no {names}" if unknown.all() or (dataset.key and unknown.any()) else None
@@ -80,16 +80,18 @@ def _for_weights(term: TermPlan, dataset: Dataset, weighed: Samples) -> str | No
         problem = f"{weighed.name} {why}, so the weight formula goes without {text}."
         note(problem, kind="design", place=text)
         return None
-    fixed = dataset.key and isinstance(term.term, Fixed)
+    fixed = dataset.key and term.term.unseen == "error" and not term.term.numeric
     if fixed and (missing := _levels(dataset.samples.units, columns) - _levels(units, columns)):
-        text = write_call(replace(term.call, name="iid", keywords={}))
+        random = Call("iid", tuple(columns))
         note(
             f"{weighed.name} has no weighed fish of {names} {listing(sorted(missing))}, so the "
-            f"weight formula has {text}, which predicts them with the added uncertainty.",
+            f"weight formula has {write_call(random)}, which predicts them with the added "
+            "uncertainty.",
             kind="design",
-            place=term.call.text,
+            place=text,
         )
-    return text
+        return random
+    return term.call
 
 
 def _levels(units: pd.DataFrame, columns: list[str]) -> set[str]:

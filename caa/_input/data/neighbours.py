@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from caa._input.data.polygons import is_polygon_file, read_polygons
 from caa._input.tables.cells import Column, as_text, fold, trim
 from caa._input.tables.labels import levels_of, match_labels, warn_of_lookalikes
 from caa._input.tables.numbers import MISSING
@@ -29,6 +30,8 @@ def read_neighbours(
     A row has an area, then a neighbour, a list of them, or nothing for an island.
     """
     known = list(map(str, known))
+    if is_polygon_file(source):
+        source = read_polygons(cast(str, source), known).neighbours()
     if isinstance(source, Mapping):
         name = "neighbours"
         entries = [(name, trim(as_text(area)), _cells(near)) for area, near in source.items()]

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_MEASURES = ("age", "length", "weight", "number", "cv", "count", "raising_factor")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -82,6 +84,12 @@ def as_text(value: object) -> str:
 
 
 def from_series(header: str, series: pd.Series) -> Column:
+    # R's NA comes through reticulate as the least 32-bit integer. A column of nothing but NA is
+    # logical there, and comes as all True or all False.
+    if series.dtype.kind == "i":
+        series = series.astype("Int64").mask(series == np.iinfo(np.int32).min)
+    elif series.dtype == bool and column_key(header) in _MEASURES and series.nunique() == 1:
+        series = pd.Series(np.nan, series.index)
     try:
         codes, values = pd.factorize(series)
     except TypeError:  # lists in cells
