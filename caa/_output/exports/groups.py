@@ -47,7 +47,7 @@ class Draws:
 
     def _map(self, change: Callable[[Array], Array], **fields: Any) -> "Draws":
         totals = "number", "length", "weight", "at_length", "age_length"
-        return replace(self, **{name: change(getattr(self, name)) for name in totals}, **fields)
+        return replace(self, **(fields | {name: change(getattr(self, name)) for name in totals}))
 
     def of_sexes(self, positions: Iterable[int]) -> "Draws":
         """These sexes in this order, or with no positions, the sum over all."""

@@ -63,8 +63,8 @@ def _records(
     # The weight of the sampled catches is unknown. The counts are the stratum's, on every line.
     sampled = [_MISSING, effort.units("measured"), effort.count("measured")]
     sampled += [effort.units("aged"), effort.count("aged")]
-    common = [_MISSING if plus_group is None else plus_group, *sampled]
-    common += ["kg", "k", "year", "cm", "NA"]
+    plus = _MISSING if plus_group is None else plus_group
+    common = [plus, *sampled, "kg", "k", "year", "cm", "NA"]
     for position, sex in enumerate(sexes or ["N"]):
         number, weight, length = stratum.at_age(position).values()
         for i, age in enumerate(draws.ages):
