@@ -83,6 +83,12 @@ class Layout:
     def submodels(self) -> list[Submodel]:
         return [self.age, *self.gaussian]
 
+    @property
+    def haul_measure(self) -> str | None:
+        """Whether haul sizes were given as a "number" or a "weight"."""
+        terms = (plan.haul_size for plan in self.specification.plans.values() if plan.haul_size)
+        return next((getattr(term.term, "measure", None) for term in terms), None)
+
     def aged_sizes(self, response: str) -> tuple[Array, Array]:
         """The exact ages as read of the aged fish, and their lengths or weights."""
         dataset = self.dataset
@@ -163,7 +169,6 @@ class Layout:
         tables = [self.dataset.samples]
         if self.dataset.weights and plans["weight"].haul_size:
             tables.append(self.dataset.weights)
-        term = next(plan.haul_size for plan in plans.values() if plan.haul_size).term
         sizes = []
         for table in tables:
             size = table.units.get(column, pd.Series("", table.units.index)).replace("", "nan")
@@ -174,7 +179,7 @@ class Layout:
                     f"{table.name}: unit {table.units['unit'][i]!r} has {column} {size[i]}. Give a "
                     "positive haul size, or leave the cell empty if it was not recorded."
                 )
-            if getattr(term, "measure", None) == "weight":
+            if self.haul_measure == "weight":
                 sizes[-1] = sizes[-1] / unit_weights(table, self.dataset.weights or tables[0])
         self.log_haul_size = np.log(np.concatenate(sizes))
         # The weighed units are often the sampled ones again, which must not count twice.

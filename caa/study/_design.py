@@ -84,7 +84,7 @@ class _Trial:
         return Year(self.fishery, {name: x[draw] for name, x in self.truths.items()}, seed)
 
     def replicate(self, seed: int) -> Callable[[str], Record]:
-        year, model, landings = self.year(seed), self.fishery.model, self.fishery.landings.table
+        year, model, landings = self.year(seed), self.fishery.model, self.fishery.landings.given()
         truth = {"truth": true_numbers(year.catch, self.options["plus_group"]).tolist()}
 
         def run(name: str) -> Record:
@@ -167,6 +167,26 @@ def design(
         As in `Scenario`.
     replicates, seed, executor, cores, checkpoints, progress
         As in `run`.
+
+    Returns
+    -------
+    Designs
+
+    Notes
+    -----
+    The new samples are aged within their units, even if the fit had a separate key. If it had
+    `parts`, each of the `units` is one part.
+
+    Examples
+    --------
+    >>> model = caa.Model("age ~ quarter", defaults="report")
+    >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+    >>> quick = {"sampler": {"draws": 20, "warmup": 20}, "replicates": 1, "cores": 1}
+    >>> designs = caa.study.design(
+    ...     fit, "landings.csv", units=40, measured=20, aged=[10, 20], progress=False, **quick
+    ... )
+    >>> designs.overall()["cost"].tolist()
+    [400.0, 800.0]
     """
     if not isinstance(fit, Fit):
         raise InputError("design needs a Fit, from Model.fit or caa.load('fit.nc').")

@@ -38,7 +38,7 @@ class Population:
         self.frame = SamplingFrame(specification, scenario.units, scenario.landings)
         self.scenario = replace(scenario, interval=check_interval(scenario.interval))
         self.protocol = Protocol(scenario.length_step, scenario.stratum_width, scenario.parts)
-        check_protocol(self.protocol, self.frame.layout)
+        check_protocol(self.protocol, self.frame.layout, scenario.key)
         check_plus_group(scenario.plus_group, self.frame.layout.ages)
         self.model = self_contained(specification, self.frame.layout)
         self.sampler = check_sampler(scenario.sampler)
@@ -48,6 +48,8 @@ class Population:
         return {
             **model_settings(self.model, frame.layout),
             **vars(self.protocol),
+            # Only if set, so that earlier checkpoints keep their names.
+            **({"key": True} if self.scenario.key else {}),
             "units": [frame.units, frame.measured, frame.aged],
             "landings": frame.landings,
             "parameters": self.scenario.parameters,
@@ -56,4 +58,4 @@ class Population:
 
     def simulate(self, seed: int) -> Simulation:
         values = true_values(self.frame.layout, self.scenario.parameters, stream(seed, 2))
-        return self.frame.simulate(values, self.protocol, seed)
+        return self.frame.simulate(values, self.protocol, seed, self.scenario.key)

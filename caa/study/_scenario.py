@@ -21,7 +21,7 @@ class Scenario:
 
     Parameters
     ----------
-    model, units, landings, parameters, length_step, stratum_width, parts
+    model, units, landings, parameters, length_step, stratum_width, parts, key
         As in `caa.simulate`. Effects that `parameters` leaves out are drawn anew in each replicate.
     name : str
         What the results call it.
@@ -31,6 +31,14 @@ class Scenario:
         The probability of the intervals that are tested.
     plus_group : int, optional
         The age from which the catch is summed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> units = pd.DataFrame({"quarter": [1, 2, 3, 4] * 5, "measured": 50, "aged": 10})
+    >>> landings = pd.DataFrame({"quarter": [1, 2, 3, 4], "weight": 1e6})
+    >>> caa.study.Scenario(caa.Model("age ~ quarter"), units, landings, key=True).interval
+    0.8
     """
 
     model: Model
@@ -41,6 +49,7 @@ class Scenario:
     length_step: float | None = None
     stratum_width: float | None = None
     parts: Mapping[float, float] | None = None
+    key: bool = False
     name: str = "study"
     sampler: Mapping[str, int] | None = None
     interval: float = 0.8

@@ -11,7 +11,18 @@ import pandas as pd
 from caa._api.fit import Fit, load
 from caa._api.model import Model
 from caa._input.tables.reader import read_table
-from caa._input.toml import ANYTHING, NUMBER, TABLE, TEXT, TEXTS, Kind, Section, read_toml, whole
+from caa._input.toml import (
+    ANYTHING,
+    BOOLEAN,
+    NUMBER,
+    TABLE,
+    TEXT,
+    TEXTS,
+    Kind,
+    Section,
+    read_toml,
+    whole,
+)
 from caa._model.columns import columns_of
 from caa._model.dataset import read_landed
 from caa._settings import FORMULAS, MODEL, SUMMARY, stock_settings
@@ -37,7 +48,7 @@ _PARTS = Kind(
     ),
     dict,
 )
-_SAMPLING = {"length_step": NUMBER, "stratum_width": NUMBER, "parts": _PARTS}
+_SAMPLING = {"length_step": NUMBER, "stratum_width": NUMBER, "parts": _PARTS, "key": BOOLEAN}
 _DESIGN = {
     **dict.fromkeys(("units", "measured", "aged"), ANYTHING),
     **{"spread": TEXTS, "costs": TABLE, "budget": NUMBER, "stratum_width": NUMBER},
@@ -94,18 +105,34 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
         parameters = _flatten(top.get("parameters", TABLE, {}))
     model = Model(*formulas, **settings)
     columns = columns_of(model._specification.plans.values())
+    if parts := model._specification.parts:
+        columns["covariates"].append(parts)
     if "landings" in files:
-        landings = read_landed(model._specification, None, files["landings"]).table
+        landed = read_landed(model._specification, None, files["landings"])
+        landings = landed.given()
         kept = [name for name in landings if name in (*columns["covariates"], "year_fraction")]
-        places = landings.loc[landings["weight"] > 0, kept].drop_duplicates()
+        places = landings.loc[landed.table["weight"] > 0, kept].drop_duplicates()
     else:
         landings = equal_landings(levels)
         places = landings.drop(columns="weight")
     if not len(places):
         raise InputError(f"{files['landings'].name} has no weight above 0. Add the landings.")
     limits.require(sum(g["count"] for g in groups), limits.LEVELS, "Units", "Lower `count`.")
-    units = even_units(places, groups) if groups else _read_units(files["units"], columns)
+    if not groups:
+        units = _read_units(files["units"], columns)
+    elif parts and parts in places:
+        units = _in_parts(places, groups, parts)
+    else:
+        units = even_units(places, groups)
     return Scenario(model, units, landings, parameters=parameters, **options)
+
+
+def _in_parts(places: pd.DataFrame, groups: list[dict[str, int]], parts: str) -> pd.DataFrame:
+    """Units dealt out to the cells, each with every part that is landed there."""
+    cells = places.drop(columns=parts).assign(cell=0)
+    units = even_units(cells.drop_duplicates(), groups)
+    units.insert(0, "unit", range(1, len(units) + 1))
+    return units.merge(places.assign(cell=0), on=list(cells)).drop(columns="cell")
 
 
 def _read_units(path: Path, columns: dict[str, list[str]]) -> pd.DataFrame:

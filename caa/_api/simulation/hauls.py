@@ -139,7 +139,7 @@ class Hauls:
     def sample(
         self, measured: Index, aged: Index, protocol: Protocol, *, recentre: bool = False
     ) -> pd.DataFrame:
-        """What the samplers write down: `unit` (a position), `length`, `age`, `weight` and `type`.
+        """What the samplers write down: `unit` (a position), `length`, `age`, `weight`, `type`, `sex`.
 
         `recentre` measures the weight submodel's directions from these fish, as a fit will.
         """
@@ -166,28 +166,42 @@ class Hauls:
             if recentre and submodel.regressor == "length" and own.any():
                 submodel.centre = float(np.log(length[own]).mean())
         weight = self._sizes(layout.weight, fish)
+        raising = fish["raising_factor"].to_numpy() if protocol.parts else np.ones(len(fish))
+        self._raised = np.bincount(unit, raising)
+        self._mean_weight = np.bincount(unit, raising * weight) / self._raised
         found = pd.DataFrame({"unit": unit, "length": length, "age": age, "weight": weight})
         found.loc[~read, ["age", "weight"]] = np.nan
-        if layout.stocks:
+        if layout.typed:
             found["type"] = np.where(read, labels, "")
+        if sexes := layout.dataset.sexes:
+            found["sex"] = np.array(sexes, object)[stock * len(sexes) // len(layout.stocks)]
         if protocol.parts:
-            found["raising_factor"] = fish["raising_factor"]
+            found["raising_factor"] = raising
+        if layout.specification.haul_column == "raising_factor":
+            found["raising_factor"] = raising * (np.exp(self.log_size) / self._raised)[unit]
         if layout.length:
             return found
         return found[read].drop(columns="length").reset_index(drop=True)
+
+    def sizes(self) -> Array | None:
+        """The hauls' sizes as they are recorded, once they have been sampled."""
+        if not self.layout.haul:
+            return None
+        by_weight = self.layout.haul_measure == "weight"
+        return np.exp(self.log_size) * (self._mean_weight if by_weight else 1)
 
     def _read(self, fish: pd.DataFrame) -> tuple[Index, Array, NDArray[np.object_]]:
         """Each otolith's stock, age and type, as a reader gives them."""
         layout, stocks, rng = self.layout, self.layout.specification.stocks, self.rng
         stock = seen = fish["stock"].to_numpy()
         certainty, labels = np.zeros_like(stock), np.zeros(0, object)
-        if stocks:
+        if stocks and stocks.members:
             certainty += rng.random(len(stock)) >= self.values["stocks.certain"][stock]
-            count = len(stocks.members)
+            count = len(layout.stocks)
             chances = stocks.classification().swapaxes(1, 2).reshape(-1, count)
             seen = choose(chances, certainty * count + stock, rng)
             types = [[label or "" for label in member.types] for member in stocks.members]
-            labels = np.array(types, dtype=object)[seen, certainty]
+            labels = np.array(types, dtype=object)[seen % len(types), certainty]
         ages = len(layout.ages)
         chances = layout.dataset.age_error.swapaxes(2, 3).reshape(-1, ages)
         rows = (2 * stock + certainty) * ages + fish["age"].to_numpy() - layout.ages[0]

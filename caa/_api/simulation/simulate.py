@@ -17,7 +17,7 @@ from caa._input.data import Landings
 from caa._input.tables.reader import read_table
 from caa._model.dataset import read_dataset, read_landed
 from caa._model.layout import Layout
-from caa._model.posterior import Posterior, class_axes
+from caa._model.posterior import Posterior
 from caa._model.specification import Specification
 from caa._predict.totals import Prediction
 from caa._util import limits
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from caa._api.model import Model
 
 _AGES, _MEASURED, _AGED = (1, 10), 50, 20
+_SEXES = ("F", "M")
 _OF_FISH = ("age", "length", "weight", "count", "raising_factor")
 
 
@@ -41,17 +42,24 @@ class Simulation:
     ----------
     samples, landings : DataFrame
         As the model's `fit` and `predict` take them.
+    key : DataFrame or None
+        The aged fish, if they were asked for as a separate key.
     catch : DataFrame
-        The true catch: `stock` if there are several, `age`, `number`, `mean_length` (cm) and
+        The true catch: `sex` and `stock` if the model has them, `age`, `number`, `mean_length` (cm) and
         `mean_weight` (kg).
     seed : int
         The seed that gives this simulation.
     """
 
     def __init__(
-        self, samples: pd.DataFrame, landings: pd.DataFrame, catch: pd.DataFrame, truth: Posterior
+        self,
+        samples: pd.DataFrame,
+        landings: pd.DataFrame,
+        catch: pd.DataFrame,
+        truth: Posterior,
+        key: pd.DataFrame | None = None,
     ) -> None:
-        self.samples, self.landings, self.catch = samples, landings, catch
+        self.samples, self.landings, self.catch, self.key = samples, landings, catch, key
         self.seed, self._truth = truth.seed, truth
 
     @cached_property
@@ -74,20 +82,23 @@ def simulate(
     length_step: float | None = None,
     stratum_width: float | None = None,
     parts: Mapping[float, float] | None = None,
+    key: bool = False,
 ) -> Simulation:
     """Draw samples from a model, and work out the catch that a fit to them should find.
 
     Parameters
     ----------
     model : Model
-        Without `ages` it is given 1 to 10.
+        Without `ages` it is given 1 to 10. With `sex`, every fish is "F" or "M".
     units : DataFrame
         One row per haul or trip, with its covariates. Optional columns are `unit`, the time of
         year, `measured` (the number of fish, by default 50) and `aged` (how many of those are aged
         and weighed, by default 20). Haul sizes are simulated: if their column is given, its empty
-        cells mark the sizes that go unrecorded, and the others are replaced.
+        cells mark the sizes that go unrecorded, and the others are replaced. If the model
+        has `parts`, there is a row for each part, and those of one unit share its `unit`.
     landings : DataFrame
-        `weight` and covariates.
+        `weight` (kg) or `number`, and covariates. Where a row has a `cv`, the true amount is drawn
+        around the one given.
     parameters : mapping or "prior", optional
         True values under the names of `Fit.posterior`. The rest are like those of a cod stock, and
         effects are drawn from their terms. "prior" draws everything from the priors.
@@ -100,18 +111,33 @@ def simulate(
     parts : mapping, optional
         Hauls are sorted by length into parts. Each part's lowest length in cm maps to its raising
         factor, so that ``{0: 5, 70: 1}`` samples fish from 70 cm at five times the rate.
+    key : bool
+        Whether the aged fish come apart, as `Simulation.key`, and the samples have lengths only.
+
+    Returns
+    -------
+    Simulation
 
     Notes
     -----
     The true catch is what `Fit.predict` estimates: the landed weight over the mean weight of a fish
     in its cell, times the proportion at age, each averaged over all the cell's units.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> units = pd.DataFrame({"quarter": [1, 2, 3, 4] * 3, "measured": 30, "aged": 10})
+    >>> landings = pd.DataFrame({"quarter": [1, 2, 3, 4], "weight": 1e6})
+    >>> simulation = caa.simulate(caa.Model("age ~ quarter"), units, landings, key=True, seed=1)
+    >>> len(simulation.samples), len(simulation.key)
+    (360, 120)
     """
     seed = resolve_seed(seed)
     frame = SamplingFrame(model._specification, units, landings)
     protocol = Protocol(length_step, stratum_width, parts)
-    check_protocol(protocol, frame.layout)
+    check_protocol(protocol, frame.layout, key)
     values = true_values(frame.layout, parameters, stream(seed, 2))
-    return frame.simulate(values, protocol, seed)
+    return frame.simulate(values, protocol, seed, key)
 
 
 class SamplingFrame:
@@ -135,7 +161,8 @@ class SamplingFrame:
             named = set(self.landed.table.columns)
             self.layout = Layout(specification.with_haul_size(named), dataset)
         if len(dataset.samples.units) < len(self.units):
-            raise InputError("units has several rows with one name. Give each unit one row.")
+            each = "part of a unit" if specification.parts else "unit"
+            raise InputError(f"units has several rows with one name. Give each {each} one row.")
         order = dataset.samples.fish.drop_duplicates("unit")["count"].to_numpy() - 1
         self.units = self.units.iloc[order].reset_index(drop=True)
         self.measured, self.aged = self.measured[order], self.aged[order]
@@ -168,26 +195,29 @@ class SamplingFrame:
         return units, measured.astype(np.intp), aged.astype(np.intp)
 
     def _placeholders(self) -> pd.DataFrame:
-        """A fish of each stock in each unit, whose count is the unit's row."""
+        """A fish of each sex and stock in each unit, whose count is the unit's row."""
         stocks, rows = self.specification.stocks, np.arange(len(self.units))
         assert self.specification.ages
         fish = pd.DataFrame({"unit": rows, "count": rows + 1, "length": 50.0, "weight": 1.25})
         fish["age"] = self.specification.ages[0]
-        if stocks:
+        if self.specification.sex:
+            fish = pd.concat([fish.assign(sex=sex) for sex in _SEXES], ignore_index=True)
+        if stocks and stocks.members:
             labels = [next(filter(None, member.types)) for member in stocks.members]
             fish = pd.concat([fish.assign(type=label) for label in labels], ignore_index=True)
         return as_samples(self.specification, self.units, fish, np.ones(len(rows)))
 
-    def simulate(self, values: Mapping[str, Array], protocol: Protocol, seed: int) -> Simulation:
+    def simulate(
+        self, values: Mapping[str, Array], protocol: Protocol, seed: int, key: bool = False
+    ) -> Simulation:
         layout, units = self.layout, self.units
         blocks = [block for submodel in layout.submodels for block in submodel.blocks]
         effects = {block: block.design @ values[block.name] for block in blocks}
         time = layout.age.units["year_fraction"].to_numpy()
         hauls = Hauls(layout, values, effects, time, stream(seed, 3))
         fish = hauls.sample(self.measured, self.aged, protocol, recentre=True)
-        sizes = None
-        if layout.haul:
-            sizes = np.exp(hauls.log_size)
+        sizes = hauls.sizes()
+        if sizes is not None:
             column = self.specification.haul_column or ""
             column = self.specification.reading.columns.get(column, column)
             if column in units:
@@ -195,8 +225,13 @@ class SamplingFrame:
         truth = one_draw(layout, values, seed)
         with recording(mute=True):
             catch = true_catch(Prediction(truth, self.landed, 1))
+        aged = None
+        if key:
+            read = fish[fish["age"].notna()].drop(columns="raising_factor", errors="ignore")
+            aged = as_samples(self.specification, units, read, None)
+            fish = fish.drop(columns=["age", "weight", "type"], errors="ignore")
         samples = as_samples(self.specification, units, fish, sizes)
-        return Simulation(samples, self.landings, catch, truth)
+        return Simulation(samples, self.landings, catch, truth, aged)
 
 
 def one_draw(layout: Layout, values: Mapping[str, Array], seed: int) -> Posterior:
@@ -206,7 +241,8 @@ def one_draw(layout: Layout, values: Mapping[str, Array], seed: int) -> Posterio
 def true_catch(prediction: Prediction) -> pd.DataFrame:
     """The whole catch in the first draw of a prediction."""
     totals = prediction.at_age(np.zeros(len(prediction.landings.table), np.intp))
-    axes, number = class_axes(prediction.layout), totals.number[0, 0]
+    layout, number = prediction.layout, totals.number[0, 0]
+    axes = {**layout.class_axes, "age": layout.ages}
     catch = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
     return catch.assign(
         number=number * totals.scale[0],
@@ -223,15 +259,21 @@ def as_samples(
     columns: dict[str, Any] = {name: fish[name].to_numpy() for name in fish.columns[1:]}
     if specification.haul_column and sizes is not None:
         columns = {specification.haul_column: sizes[unit]} | columns
-    if stocks:
-        columns[stocks.column] = columns.pop("type")
+    for ours, theirs in ("type", stocks and stocks.column), ("sex", specification.sex):
+        if ours in columns:
+            columns[theirs or ours] = columns.pop(ours)
     for name in {"length", "weight"} & set(columns):
         columns[name] = columns[name] / reading.convert(name, np.ones(1))
     renamed = {reading.columns.get(name, name): x for name, x in columns.items()}
     return units.iloc[unit].reset_index(drop=True).assign(**renamed)
 
 
-def check_protocol(protocol: Protocol, layout: Layout) -> None:
+def check_protocol(protocol: Protocol, layout: Layout, key: bool = False) -> None:
+    if key not in (True, False):
+        raise InputError(f"key is {key!r:.40}. Give true or false.")
+    if key and not layout.length:
+        raise InputError("key needs lengths. Add a length formula, or leave it out.")
+
     def positive(x: Any) -> bool:
         return isinstance(x, Real) and 0 < float(x) < np.inf
 
