@@ -58,7 +58,7 @@ def test_an_analysis_from_r_is_that_from_python(tmp_path):
     found = run_r(
         tmp_path,
         "reticulate",
-        page.replace("landings <- ", "samples$raising_factor <- NA\nlandings <- "),
+        page.replace("model <- ", "landings$number <- NA\nmodel <- "),
         "stopifnot(is.integer(samples$age), is.factor(samples$gear), is.character(by_gear$gear))",
         "found <- c(at_age$number, apply(draws, 3, mean))",
     )
@@ -109,7 +109,7 @@ def test_sam_gets_each_covariance_in_its_own_year(tmp_path, catch):
         'w <- read.ices("cw.dat"); s <- read.ices("survey.dat")',
         "d <- setup.sam.data(surveys = s, residual.fleets = cn, prop.mature = w, prop.m = w,",
         "  stock.mean.weight = w, catch.mean.weight = w, dis.mean.weight = w,",
-        "  land.mean.weight = w, natural.mortality = w)",
+        "  land.mean.weight = w, natural.mortality = w, land.frac = w)",
         'ours <- d$aux[, "fleet"] == 1',
         'found <- c(d$weight[ours], d$idxCor[1, ], exp(d$logobs[ours])[17:20], s[[1]]["2015", ])',
     )
@@ -173,7 +173,7 @@ def test_gadget3_compares_the_plus_group_with_all_its_ages(tmp_path, catch):
         'fleet <- g3_fleet("boats") |> g3s_livesonareas(c(a = 1))',
         blocks("exports.md", "g3l_catchdistribution"),
         "model <- g3_to_r(list(g3a_time(2014, 2015, project_years = 0), likelihood,",
-        "  g3a_initialconditions(stock, ~1000 + 0 * stock__midlen, ~1 + 0 * stock__midlen),",
+        "  g3a_initialconditions_manual(stock, ~99 + 0 * stock__midlen, ~1 + 0 * stock__midlen),",
         "  g3a_predate_fleet(fleet, list(stock), g3_suitability_constant(1),",
         "    g3a_predate_catchability_totalfleet(10))))",
         'report <- attributes(model(attr(model, "parameter_template")))',
