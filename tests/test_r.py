@@ -109,7 +109,7 @@ def test_sam_gets_each_covariance_in_its_own_year(tmp_path, catch):
         'w <- read.ices("cw.dat"); s <- read.ices("survey.dat")',
         "d <- setup.sam.data(surveys = s, residual.fleets = cn, prop.mature = w, prop.m = w,",
         "  stock.mean.weight = w, catch.mean.weight = w, dis.mean.weight = w,",
-        "  land.mean.weight = w, natural.mortality = w, land.frac = w)",
+        "  land.mean.weight = w, natural.mortality = w, land.frac = w, prop.f = w)",
         'ours <- d$aux[, "fleet"] == 1',
         'found <- c(d$weight[ours], d$idxCor[1, ], exp(d$logobs[ours])[17:20], s[[1]]["2015", ])',
     )
@@ -173,7 +173,8 @@ def test_gadget3_compares_the_plus_group_with_all_its_ages(tmp_path, catch):
         'fleet <- g3_fleet("boats") |> g3s_livesonareas(c(a = 1))',
         blocks("exports.md", "g3l_catchdistribution"),
         "model <- g3_to_r(list(g3a_time(2014, 2015, project_years = 0), likelihood,",
-        "  g3a_initialconditions_manual(stock, ~99 + 0 * stock__midlen, ~1 + 0 * stock__midlen),",
+        "  g3a_initialconditions_normalparam(stock, factor_f = 1, mean_f = 45, stddev_f = 9,",
+        "    alpha_f = 1, beta_f = 0),",
         "  g3a_predate_fleet(fleet, list(stock), g3_suitability_constant(1),",
         "    g3a_predate_catchability_totalfleet(10))))",
         'report <- attributes(model(attr(model, "parameter_template")))',
