@@ -10,9 +10,8 @@ from caa._input.tables.faults import Faults
 from caa._model.averaging import Spread
 from caa._model.block import Block
 from caa._model.layout import Layout
-from caa._model.observations import classify, distinct
+from caa._model.observations import distinct
 from caa._model.submodel import Submodel
-from caa._terms.effects import Fixed
 from caa._terms.smooth import Smooth
 from caa._terms.term import Term, numeric_columns
 from caa._util.messages import listing, note, warn
@@ -166,38 +165,3 @@ def report_mismatches(layout: Layout, landings: Landings) -> None:
             kind="coverage",
             place=landings.name,
         )
-
-
-def report_thin_data(layout: Layout) -> None:
-    """Say what the samples cannot inform, and which fish are not used in full."""
-    dataset, stocks = layout.dataset, layout.specification.stocks
-    fish = dataset.samples.fish
-    unseen = np.setdiff1d(layout.ages, fish["age"].dropna())
-    if len(unseen):
-        warn(
-            f"No fish was read as age {', '.join(map(str, unseen))}, so the catch there rests on "
-            "the prior. Report it in a plus group, or narrow `ages`."
-        )
-    if layout.age.sampled.sum() < 3:
-        warn(
-            f"Only {layout.age.sampled.sum()} of the units have aged fish, so the variation "
-            "between units rests on the prior. Add samples before relying on the intervals."
-        )
-    misread = (dataset.age_error != np.eye(len(layout.ages))).any()
-    for block in layout.age.blocks:
-        if misread and isinstance(block.term, Fixed) and "sd" not in block.call.keywords:
-            note(
-                f"With age error, the fixed factor {block.call.text} can make rare ages too few. "
-                f"Write iid({':'.join(block.term.columns)}), unless each level has many aged fish."
-            )
-    if stocks is None:
-        return
-    stray = classify(fish, stocks)[0] < 0
-    labels = sorted(set(fish["type"][stray]) - {""})
-    if stray.any():
-        kinds = f"a blank {stocks.column}" + (f" or one of {listing(labels)}" if labels else "")
-        note(f"{fish['count'][stray].sum():,} fish have {kinds}. They count as unclassified.")
-    weighed = (dataset.weights or dataset.samples).fish.dropna(subset="weight")
-    left = weighed["count"][classify(weighed, stocks)[0] < 0].sum()
-    if left and layout.weight is not layout.size:
-        note(f"{left:,} weighed fish have no usable type, and stay out of the weight relations.")

@@ -1,64 +1,70 @@
-"""One analysis, fitted with each of several growth functions."""
+"""One analysis, fitted with each of several formulas or growth functions."""
 
 import time
-from collections.abc import Sequence
-from copy import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from caa._api.comparison.folds import FOLD_STREAM, hold_out
+import pandas as pd
+
+from caa._api.comparison.candidates import by_formula, by_growth, with_formula
+from caa._api.comparison.folds import predict_folds
 from caa._api.comparison.result import Candidate, Comparison
-from caa._api.comparison.scored import Scored, grown
+from caa._api.comparison.scored import Folds, Scored, needs_ages, submodels_of, with_ages
 from caa._api.fit import count_cores
 from caa._api.model import Model, prepare, sample
 from caa._input.tables.reader import Source
 from caa._model.layout import Layout
-from caa._terms.formula import parse_formula
-from caa._terms.registry import growth_call
+from caa._terms.formula import Call, write_call
 from caa._util.arguments import whole_number
 from caa._util.messages import InputError, note, recording
-from caa._util.seeds import resolve_seed, stream
-
-
-def _with_growth(model: Model, growth: str) -> Model:
-    """The model, with this growth function in place of its own."""
-    specification = copy(model._specification)
-    response = grown(specification)
-    plan, call = specification.plans[response], growth_call(growth)
-    assert plan.growth
-    if call.arguments[:1] != ("age",):
-        raise call.error(f"The curves that are compared take age. Write {call.name}(age).")
-    start, end = plan.growth.call.span
-    formula = parse_formula(plan.text[:start] + call.text + plan.text[end:])
-    specification.plans = {**specification.plans, response: specification._plan(formula)}
-    model = copy(model)
-    model._specification = specification
-    return model
-
-
-def _models(model: Model, growth: Sequence[str]) -> dict[str, Model]:
-    if not isinstance(model, Model):
-        raise InputError(f"compare takes a caa.Model first, but this is a {type(model).__name__}.")
-    curves = [growth] if isinstance(growth, str) else list(growth)
-    if not curves:
-        raise InputError(
-            'growth is empty. Name some curves, such as ["log(age)", "gompertz(age)"].'
-        )
-    calls = [growth_call(curve) for curve in curves]
-    for i, call in enumerate(calls):
-        if call in calls[:i]:
-            raise call.error("This growth function is given twice. Remove one.")
-    return {curve: _with_growth(model, curve) for curve in curves}
+from caa._util.seeds import resolve_seed
 
 
 def _note_unscored(layout: Layout, scored: Scored) -> None:
-    fish = scored.table.fish
-    left = fish["count"][fish[scored.response].notna()].sum() - scored.count.sum()
-    if left:
-        lacking = "age" if layout.size or not layout.stocks else "age or type"
+    fish, count = scored.table.fish, scored.fish["count"].sum()
+    if scored.groups is not layout.groups:
         note(
-            f"{left:,} fish have no read {lacking}, so their {scored.response}s are not predicted. "
-            f"The curves are ranked on the other {scored.count.sum():,}."
+            "In the folds, unread fish have one set of ages for all the models, drawn from an "
+            "age-length key without any formula's terms.",
+            kind="comparison",
         )
+    if scored.response == "age":
+        return
+    if left := fish["count"][fish[scored.response].notna()].sum() - count:
+        lacking = "read age" if scored.regressor == "age" else "length"
+        lacking += " or type" * bool(layout.stocks and "reading" not in scored.fish)
+        note(
+            f"{left:,} fish have no {lacking}, so their {scored.response}s are not predicted. "
+            f"The models are ranked on the other {count:,}.",
+            kind="comparison",
+        )
+
+
+def _labels(scored: Scored, column: Any, read: Callable[[str], Layout]) -> pd.Series:
+    """The group of each unit. The tables are read again for a column that no formula has."""
+    if not isinstance(column, str) or not column.strip():
+        raise InputError(f"hold_out is {column!r}. Name a column of the samples, such as 'boat'.")
+    units = scored.table.units
+    if column not in units:
+        term = write_call(Call("iid", (column,)))
+        term = f"log({scored.regressor}) + {term}" if scored.response != "age" else term
+        other = Scored(read(f"{scored.response} ~ {term}"), scored.response, scored.groups)
+        units = other.table.units.iloc[other.places_of(scored)]
+    if column != "unit" and (units[column].fillna("") == "").any():
+        raise InputError(f"{scored.table.name} has no {column} for some fish. Hold out units.")
+    return units[column].reset_index(drop=True).astype(str)
+
+
+def _covariates(layouts: list[Layout], each: list[Scored]) -> pd.DataFrame:
+    """Every column that some model's formula names, for the units of the first."""
+    columns = {}
+    for layout, own in zip(layouts, each, strict=True):
+        units = own.table.units.iloc[own.places_of(each[0])]
+        terms = submodels_of(layout, own.response)[0].terms
+        named = (column for block in terms for column in block.term.columns)
+        columns |= {column: units[column].to_numpy() for column in named if column in units}
+    return pd.DataFrame(dict(sorted(columns.items())), index=range(len(units)))
 
 
 def compare(
@@ -66,55 +72,92 @@ def compare(
     samples: Source,
     weights: Source | None = None,
     *,
-    growth: Sequence[str],
+    growth: Sequence[str] | None = None,
+    formulas: Sequence[str] | None = None,
+    key: Source | None = None,
     landings: Source | None = None,
     folds: int = 10,
+    hold_out: str = "unit",
     cores: int | None = None,
     seed: int | None = None,
     progress: bool = True,
     **sampler: Any,
 ) -> Comparison:
-    """Fit a model with each growth function, and rank them by how they predict held-out units.
+    """Fit a model with each formula or curve, and rank them by how they predict held-out units.
 
     Parameters
     ----------
     model : Model
-        Each curve replaces the one in its length formula, or in its weight formula if it has no
-        other.
-    samples, weights : table
+        Its settings, and its formulas for the other responses, serve every fit.
+    samples, weights, key : table
         As in `Model.fit`.
-    growth : sequence of str
-        The curves, as in a formula: ``["log(age)", "von_bertalanffy(age, season='somers')"]``.
+    growth : sequence of str, optional
+        Curves, as in a formula: ``["log(age)", "von_bertalanffy(age, season='somers')"]``. Each
+        replaces the one in the length formula, or in the weight formula if there is no other.
+    formulas : sequence of str, optional
+        In place of `growth`: formulas for one of age, length and weight. Each replaces the model's.
     landings : table, optional
         Needed to see how the catch at age moves.
     folds : int
         The number of parts into which the units are split. Each is predicted from the others.
+    hold_out : str
+        A column, such as "boat", whose units are held out together.
     cores, seed, progress, **sampler
-        As in `Model.fit`. One seed serves every curve, so all have the same folds.
+        As in `Model.fit`. The folds are the same for every model, whatever the seed.
+
+    Returns
+    -------
+    Comparison
 
     Notes
     -----
-    A curve's score is ``elpd = Σ log p(lengths in unit u | its read ages, the other folds)``, with
-    lengths in cm. All parameters and effects, the unit's own included, are integrated out, and so
-    are the true ages and stocks of fish that may be misread.
+    The score `elpd` is the sum over units of the log predictive density, given the other folds, of
+    the unit's ages, of its lengths (cm) given their ages, or of its weights (kg) given their
+    lengths (Vehtari, Gelman and Gabry 2017).
+
+    Examples
+    --------
+    >>> quick = dict(folds=2, draws=40, warmup=40, chains=1, cores=1, seed=1, progress=False)
+    >>> model, formulas = caa.Model("age ~ 1"), ["age ~ 1", "age ~ (1|gear)"]
+    >>> list(caa.compare(model, "samples.csv", formulas=formulas, **quick).ranking())
+    ['model', 'elpd', 'se', 'difference', 'difference_se', 'seconds']
     """
-    models, folds = _models(model, growth), whole_number("folds", folds, least=2)
+    if not isinstance(model, Model):
+        raise InputError(f"compare takes a caa.Model first, but this is a {type(model).__name__}.")
+    if growth is not None and formulas is None:
+        heading, (response, models) = "growth", by_growth(model, growth)
+    elif formulas is not None and growth is None:
+        heading, (response, models) = "model", by_formula(model, formulas)
+    else:
+        raise InputError("Give either `formulas` or `growth`, with the ones to compare.")
+    folds = whole_number("folds", folds, least=2)
     seed, cores = resolve_seed(seed), count_cores(cores)
+
+    def read(formula: str) -> Layout:
+        with recording(mute=True):
+            return prepare(with_formula(model, formula), samples, weights, None, key=key).layout
+
+    with recording(quiet=not progress) as notes:
+        # Every model is set up before any is sampled, so that a fault shows at once.
+        prepared = {k: prepare(x, samples, weights, landings, key=key) for k, x in models.items()}
+        layouts = [ready.layout for ready in prepared.values()]
+        with recording(mute=True):
+            completed = with_ages(read("age ~ 1")) if needs_ages(layouts[0], response) else None
+        scored, *_ = each = [Scored(layout, response, completed) for layout in layouts]
+        parts = Folds(scored, _labels(scored, hold_out, read), _covariates(layouts, each), folds)
+        _note_unscored(layouts[0], scored)
     candidates = {}
-    with recording() as notes:
-        # Every curve is set up before any is sampled, so that a fault shows at once.
-        prepared = {name: prepare(x, samples, weights, landings) for name, x in models.items()}
-        layout = next(iter(prepared.values())).layout
-        scored = Scored(layout)
-        parts = scored.folds(folds, stream(seed, FOLD_STREAM))
-        _note_unscored(layout, scored)
-    for name, ready in prepared.items():
+    for (name, ready), own in zip(prepared.items(), each, strict=True):
         began = time.perf_counter()
         fit = sample(ready, cores=cores, seed=seed, progress=progress, **sampler)
-        held_out = hold_out(fit._stored, scored, parts, cores, progress)
+        place = own.places_of(scored)
+        hidden = [place[units] for units in parts.units]
+        held_out = predict_folds(fit._stored, own, hidden, cores, progress)
+        held_out = replace(held_out, log_density=held_out.log_density[place[scored.units]])
         seconds = time.perf_counter() - began
-        # The comparison gives its own advice, which names the curve.
+        # The comparison gives its own advice, which names the model.
         with recording(mute=True):
             catch = fit._predict(ready.landings, []) if ready.landings else None
         candidates[name] = Candidate(fit, catch, held_out, seconds)
-    return Comparison(candidates, scored, len(parts), notes)
+    with recording(quiet=not progress):
+        return Comparison(candidates, heading, scored, parts, notes)

@@ -1,76 +1,119 @@
-"""The joint density of a unit's fish, with its intercept and their true classes summed out."""
+"""The density of a unit's fish, integrated over a normal prediction of its logits or mean sizes."""
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
+from scipy.special import log_softmax, logsumexp
 
-from caa._numerics.quadrature import normal_rule
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 
-_CLIMBS = 6
+_MOST_STEPS, _SETTLED = 50, 1e-3
+# Directions with less than this share of the largest variance are left out.
+_NEGLIGIBLE = 1e-9
+# The likelihood of a rare age is flat on one side, so the proposal is wider than the mode says.
+_WIDENING = 1.15
+
+
+class Likelihood(Protocol):
+    """`is_normal` says that its logarithm is quadratic."""
+
+    @property
+    def is_normal(self) -> bool: ...
+
+    def log(self, x: Array) -> Array:
+        """The log likelihood of each row of x."""
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        """The gradient and minus the Hessian of the log likelihood."""
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """Groups of identical fish, each of which belongs to one of some components.
+class Readings:
+    """Of logits: `count[r]` fish have a reading whose chance in class c is `chance[r, c]`."""
 
-    Group g has ``members[u, g]`` fish in unit `unit[g]`. With the log chance ``log_chance[g, c]``,
-    its ``residual[g, c]`` is normal with variance ``fish_variance[s]`` around the unit's shift for
-    the stock ``s = stock[g, c]``. That shift is normal with variance ``unit_variance[u, s]``.
+    count: Array
+    chance: Array
+    is_normal = False
+
+    def log(self, x: Array) -> Array:
+        return np.log(np.exp(log_softmax(x, axis=1)) @ self.chance.T + 1e-300) @ self.count
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        share = np.exp(log_softmax(x)) + 1e-300
+        given = self.chance * share
+        given /= given.sum(axis=1, keepdims=True)
+        fish, found = self.count.sum(), self.count @ given
+        curvature = np.diag(fish * share - found) - fish * np.outer(share, share)
+        return found - fish * share, curvature + given.T * self.count @ given
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Of mean log sizes at some points. Group g has `count[g]` fish of the log size `size[g]`.
+
+    With the chance ``exp(log_chance[g, c])`` they are normal about the point ``point[g, c]``, with
+    that point's `variance`.
     """
 
-    members: sparse.csr_array
-    unit: NDArray[np.intp]
-    stock: NDArray[np.intp]
+    count: Array
+    size: Array
+    point: Index
     log_chance: Array
-    residual: Array
-    fish_variance: Array
-    unit_variance: Array
+    variance: Array
+
+    @property
+    def is_normal(self) -> bool:
+        return self.point.shape[1] == 1
+
+    def _components(self, x: Array) -> Array:
+        variance = self.variance[self.point]
+        squares = (self.size[:, None] - x[..., self.point]) ** 2 / variance
+        return self.log_chance - 0.5 * (squares + np.log(2 * math.pi * variance))
+
+    def log(self, x: Array) -> Array:
+        return np.logaddexp.reduce(self._components(x), axis=-1) @ self.count
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        logs, precision = self._components(x), 1 / self.variance[self.point]
+        share = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
+        slope = precision * (self.size[:, None] - x[self.point])
+        scores = np.zeros((len(share), len(x)))
+        np.add.at(scores, (np.arange(len(share))[:, None], self.point), share * slope)
+        own = self.count[:, None] * share * (precision - slope**2)
+        diagonal = np.bincount(self.point.ravel(), own.ravel(), len(x))
+        return self.count @ scores, np.diag(diagonal) + scores.T * self.count @ scores
 
 
-def integrate(mixture: Mixture) -> tuple[Array, Array]:
-    """Each unit's log density, and each group's expected residual from its unit's likeliest shift.
+def integrate(likelihood: Likelihood, mean: Array, covariance: Array, normals: Array) -> float:
+    """``log E likelihood(x)`` for normal x, by importance sampling about the integrand's mode.
 
-    The rule is Gauss-Hermite around that shift. With one component the integrand is normal, and one
-    node is exact.
+    `normals` has a row of standard normal numbers for each sample. A normal likelihood needs none:
+    Laplace's method is then exact.
     """
-    members, prior = mixture.members, mixture.unit_variance
-    place = mixture.unit[:, None], mixture.stock
-    precision = 1 / mixture.fish_variance[mixture.stock]
-    height = mixture.log_chance + 0.5 * np.log(precision / (2 * math.pi))
-    in_stock = mixture.stock[..., None] == np.arange(prior.shape[1])
-    mixed = height.shape[1] > 1
+    variances, vectors = np.linalg.eigh(covariance)
+    kept = variances > _NEGLIGIBLE * variances[-1]
+    root = vectors[:, kept] * np.sqrt(variances[kept])
 
-    def by_stock(x: Array) -> Array:
-        return np.einsum("gc,gcs->gs", x, in_stock)
+    def target(z: Array) -> Array:
+        return likelihood.log(mean + z @ root.T) - 0.5 * (z**2).sum(axis=1)
 
-    def fit(shift: Array) -> tuple[Array, Array]:
-        """Each group's log density, and its components' shares of that."""
-        logs = height - 0.5 * precision * (mixture.residual - shift[place]) ** 2
-        top = logs.max(axis=1, keepdims=True)
-        shares = np.exp(logs - top)
-        total = shares.sum(axis=1, keepdims=True)
-        return (top + np.log(total))[:, 0], shares / total
-
-    shares = chance = np.exp(mixture.log_chance)
-    for _ in range(_CLIMBS if mixed else 1):
-        information = 1 / prior + members @ by_stock(shares * precision)
-        mode = members @ by_stock(shares * precision * mixture.residual) / information
-        shares = fit(mode)[1]
-    left = mixture.residual - mode[place]
-    # Doubt about the components widens the integrand.
-    slope = precision * left
-    lost = members @ (by_stock(shares * slope**2) - by_stock(shares * slope) ** 2)
-    scale = np.maximum(information - lost, np.maximum(1 / prior, 0.1 * information)) ** -0.5
-
-    nodes, weights = normal_rule(prior.shape[1] if mixed else 0)
-    terms = []
-    for node, weight in zip(nodes, weights, strict=True):
-        shift = mode + scale * node if mixed else mode
-        rest = math.log(weight) + 0.5 * (node @ node - (shift**2 / prior).sum(axis=1))
-        terms.append(members @ fit(shift)[0] + rest)
-    log_density = np.logaddexp.reduce(terms) + np.log(scale / np.sqrt(prior)).sum(axis=1)
-    return log_density, (chance * left).sum(axis=1)
+    mode, halves = np.zeros(root.shape[1]), 0.5 ** np.arange(1 if likelihood.is_normal else 10)
+    for _ in range(_MOST_STEPS):
+        gradient, curvature = likelihood.derivatives(mean + root @ mode)
+        information, axes = np.linalg.eigh(root.T @ curvature @ root)
+        information = 1 + information.clip(0)
+        pull = axes.T @ (root.T @ gradient - mode)
+        tried = mode + halves[:, None] * (axes @ (pull / information))
+        heights = target(tried)
+        mode = tried[heights.argmax()]
+        if likelihood.is_normal:
+            return float(heights[0] - 0.5 * np.log(information).sum())
+        if pull @ (pull / information) < _SETTLED:
+            break
+    # Where the prior rules, or the data do, the normal shape is right as it is.
+    scale = (1 + (_WIDENING - 1) * 4 * (information - 1) / information**2) / np.sqrt(information)
+    z = normals[:, : len(mode)]
+    weights = target(mode + (z * scale) @ axes.T) + 0.5 * (z**2).sum(axis=1)
+    return float(logsumexp(weights) - math.log(len(z)) + np.log(scale).sum())

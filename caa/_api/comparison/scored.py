@@ -1,66 +1,139 @@
 """The fish that a comparison predicts, and how their units are dealt into folds."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from caa._input.data import Samples
 from caa._model.layout import Layout
-from caa._model.observations import Groups, group_fish
-from caa._model.specification import Specification
+from caa._model.observations import Groups, classify, fish_weights, possible_stocks
+from caa._model.submodel import Submodel
+from caa._sampler.imputation.key import Key
 from caa._util.arrays import Index
 from caa._util.messages import InputError
+from caa._util.seeds import stream
+
+FOLD_STREAM = 7
+# The folds and the imputed ages are part of the question, so they do not follow the user's seed.
+_SEED = 0
+_LEAST_GROUPS = 3
 
 
-def grown(specification: Specification) -> str:
-    """The response whose growth function is compared: weight, if the model has no length."""
-    return "length" if "length" in specification.plans else "weight"
+def submodels_of(layout: Layout, response: str) -> Sequence[Submodel]:
+    return {"age": [layout.age], "length": layout.length, "weight": layout.weight}[response]
 
 
-def _as_read(layout: Layout, weights: Samples) -> Groups:
-    """The model takes the ages and types in a table of weights to be true."""
-    stocks = layout.specification.stocks
-    if stocks:
-        members = tuple(replace(stock, correct=(1.0, 1.0)) for stock in stocks.members)
-        stocks = replace(stocks, members=members)
-    exact = np.broadcast_to(np.eye(len(layout.ages)), layout.dataset.age_error.shape)
-    size = np.log(weights.fish["weight"].to_numpy())
-    return group_fish(weights.fish, size, layout.ages, stocks, exact)
+def is_size(layout: Layout, response: str) -> bool:
+    """Whether this response is fitted together with the true ages."""
+    return bool(layout.size) and layout.size[0].plan.response == response
+
+
+def needs_ages(layout: Layout, response: str) -> bool:
+    """Whether the unread fish are given ages before the folds are made."""
+    groups = layout.groups
+    unread = bool(layout.length) and (~groups.aged[groups.reading] & np.isfinite(groups.size)).any()
+    return bool(unread and (response == "age" or (response == "length" and layout.imputed)))
+
+
+def with_ages(layout: Layout) -> Groups:
+    """The groups, with one draw from the key for the unread fish."""
+    return Key(layout).impute(stream(_SEED, FOLD_STREAM))
 
 
 class Scored:
-    """The groups of identical fish that have both an age and a size.
+    """The fish whose ages, lengths or weights are predicted.
 
-    `age` and `stock` are positions as read; a stock of -1 is a fish without a type. `units` are the
-    rows of the submodels' table that have such fish.
+    `fish` has a row for each group of identical ones: `unit`, `count`, `weight` in the likelihood,
+    `size` on the log scale, `reading`, `stock` as read or -1, and `x`, the regressor or age as
+    read. `units` are the rows of `table` that have such fish. `groups` are the samples as the folds
+    see them, with any imputed ages.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.response, dataset = grown(layout.specification), layout.dataset
-        self.submodels = layout.length or layout.weight
-        table = dataset.samples if layout.size else dataset.weights
-        assert table
-        groups = layout.groups if layout.size else _as_read(layout, table)
-        usable = groups.aged & ((groups.stock >= 0) | bool(layout.size))
-        chosen = usable[groups.reading] & np.isfinite(groups.size)
-        self.unit, self.reading = groups.unit[chosen], groups.reading[chosen]
-        self.size = groups.size[chosen]
-        self.count, self.weight = groups.count[chosen], groups.weight[chosen]
-        self.likelihood, self.certainty = groups.likelihood, groups.certainty
-        self.age, self.stock = groups.age[self.reading], groups.stock[self.reading]
-        self.units = np.unique(self.unit)
-        self.table, self.ages, self.stocks = table, layout.ages, layout.stocks
+    def __init__(self, layout: Layout, response: str, completed: Groups | None = None) -> None:
+        self.response, self.ages, self.stocks = response, layout.ages, layout.stocks
+        self.groups, dataset = completed or layout.groups, layout.dataset
+        self.table = (response == "weight" and dataset.weights) or dataset.samples
+        growth = layout.specification.plans[response].growth
+        self.regressor = growth.regressor if growth else "age"
+        if response == "age" or is_size(layout, response):
+            self.fish = self._sampled(layout)
+        else:
+            self.fish = self._weighed(layout)
+        self.units = np.unique(self.fish["unit"])
 
-    def folds(self, count: int, rng: np.random.Generator) -> list[Index]:
-        """Units are dealt in the order of their covariates, so a fold takes few from any level."""
-        if len(self.units) < 3:
+    def places_of(self, other: "Scored") -> Index:
+        """The rows in this table of another's units.
+
+        Fish without a unit are each their own, in an order that depends on the columns read.
+        """
+        places = np.empty(len(self.table.units), np.intp)
+        places[other._order()] = self._order()
+        return places
+
+    def _order(self) -> Index:
+        fish, labels = self.fish, self.table.units["unit"].to_numpy()
+        keys = [
+            fish[x].fillna(0) * (labels == "")[fish["unit"]]
+            for x in ("size", "x", "count", "stock")
+        ]
+        sums = [np.bincount(fish["unit"], key, len(labels)) for key in keys]
+        return np.lexsort([*sums, pd.factorize(labels, sort=True)[0]])
+
+    def _sampled(self, layout: Layout) -> pd.DataFrame:
+        read = layout.groups
+        groups = self.groups if self.response == "age" or layout.dataset.key else read
+        chosen = groups.aged[groups.reading]
+        if self.response != "age":
+            chosen &= np.isfinite(groups.size)
+        elif not layout.dataset.key:
+            # Otoliths are often chosen by length, so a unit's read ages alone may not be typical.
+            chosen &= np.isin(groups.unit, read.unit[read.aged[read.reading]])
+        reading = groups.reading[chosen]
+        fish = {name: getattr(groups, name)[chosen] for name in ("unit", "count", "weight", "size")}
+        labels = {"stock": groups.stock[reading], "x": self.ages[groups.age[reading]]}
+        return pd.DataFrame({**fish, "reading": reading, **labels})
+
+    def _weighed(self, layout: Layout) -> pd.DataFrame:
+        fish = self.table.fish
+        stock = classify(fish, layout.specification.stocks)[0]
+        if layout.dataset.sexes and (stock < 0).all():
+            stock = possible_stocks(fish, layout.specification.stocks).argmax(axis=1)
+        found = fish[["unit", "count"]].assign(
+            weight=fish_weights(fish),
+            size=np.log(fish["weight"]),
+            stock=stock,
+            x=fish[self.regressor],
+        )
+        return found[(stock >= 0) & np.isfinite(found["size"] + found["x"])].reset_index(drop=True)
+
+
+class Folds:
+    """Groups of units, dealt in the order of their covariates so a fold takes few from any level.
+
+    `group` and `fold` have a number for each row of the table of units.
+    """
+
+    def __init__(
+        self, scored: Scored, labels: pd.Series, covariates: pd.DataFrame, count: int
+    ) -> None:
+        # The fish of a key may have no unit.
+        self.labels = labels.where(labels != "", [f"row {i + 1}" for i in range(len(labels))])
+        self.group, self.column = pd.factorize(self.labels, sort=True)[0], str(labels.name)
+        self.count = len(np.unique(self.group[scored.units]))
+        self.things = what = "units" if self.column == "unit" else f"values of {self.column}"
+        if self.count < _LEAST_GROUPS:
+            known = " and ".join(dict.fromkeys([scored.regressor, scored.response]))
             raise InputError(
-                f"{self.table.name} has fish with both age and {self.response} in only "
-                f"{len(self.units)} of its units. A comparison holds out whole units, and needs "
-                "at least 3. Add samples."
+                f"{scored.table.name} has fish with {known} in only "
+                f"{self.count} of its {what}. A comparison holds out whole {what}, and needs at "
+                f"least {_LEAST_GROUPS}. Add samples."
             )
-        submodel = self.submodels[0]
-        columns = dict.fromkeys(c for block in submodel.terms for c in block.term.columns)
-        table = submodel.units.reset_index(drop=True).iloc[rng.permutation(self.units)]
-        order = table.sort_values([c for c in columns if c in table], kind="stable").index
-        return [np.sort(order[i::count]) for i in range(min(count, len(order)))]
+        table = covariates.iloc[stream(_SEED, FOLD_STREAM).permutation(scored.units)]
+        table = table.sort_values(
+            list(table.nunique().sort_values(kind="stable").index), kind="stable"
+        )
+        order = pd.unique(self.group[table.index])
+        fold = np.full(self.group.max() + 1, -1)
+        fold[order] = np.arange(len(order)) % count
+        self.fold = fold[self.group]
+        self.units: list[Index] = [np.flatnonzero(self.fold == i) for i in range(fold.max() + 1)]

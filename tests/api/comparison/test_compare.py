@@ -93,7 +93,7 @@ def exact(fish, y, sd=0.07, extra=0.0):
 def leave_one_out(model, *tables, draws=1000):
     settings = QUICK | {"folds": 100, "draws": 1, "warmup": 20}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("caa._api.comparison.folds._LEAST_DRAWS", draws // 10)
+        patch.setattr("caa._api.comparison.folds._LEAST_DRAWS", draws // 2)
         return caa.compare(model, *tables, growth="log(age, sd=5)", **settings)
 
 
