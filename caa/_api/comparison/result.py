@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 _FEW_UNITS = 20
 # A smaller difference in score is none, whatever its error (Sivula and others 2020).
 _LEAST_DIFFERENCE = 4
-# A model is not ranked past this R-hat, plus an allowance over the draws for its noise.
-_RHAT_UNRANKED, _RHAT_NOISE = 1.1, 15
+# A model is not ranked past this R-hat, plus an allowance over the draws for the noise in it.
+# That is larger for a standard deviation, which wanders slowly near zero, where it does no harm.
+_RHAT_UNRANKED, _RHAT_NOISE, _RHAT_NOISE_OF_SD = 1.1, 25, 125
 _LENGTH_CLASSES = 15
 
 
@@ -62,11 +63,7 @@ class Comparison:
     ) -> None:
         self._column, self._scored, self._folds = column, scored, folds
         rows = {name: self._diagnose(name, candidate) for name, candidate in candidates.items()}
-        self._unranked = [
-            name
-            for name, candidate in candidates.items()
-            if rows[name]["rhat"] > _RHAT_UNRANKED + _RHAT_NOISE / candidate.fit._posterior.shape[1]
-        ]
+        self._unranked = [name for name, row in rows.items() if row.pop("stuck")]
         names = sorted(candidates, key=lambda name: -candidates[name].held_out.log_density.sum())
         names.sort(key=self._unranked.__contains__)
         self._candidates, self._best = {x: candidates[x] for x in names}, candidates[names[0]]
@@ -212,7 +209,9 @@ class Comparison:
         if candidate.catch:
             main = candidate.catch.at_age().loc[is_main]
             row |= {"catch_ess": main["ess"].min(), "catch_rhat": main["rhat"].max()}
-        return row | {"elpd_mcse": candidate.held_out.error}
+        noise = np.where([key.endswith(".sd") for key in draws], _RHAT_NOISE_OF_SD, _RHAT_NOISE)
+        stuck = (rhat > _RHAT_UNRANKED + noise / posterior.shape[1]).any()
+        return row | {"elpd_mcse": candidate.held_out.error, "stuck": stuck}
 
     def _advise(self) -> None:
         table = self._diagnostics.set_index(self._column)

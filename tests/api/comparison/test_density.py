@@ -19,8 +19,8 @@ def on_a_grid(log_likelihood, mean, covariance):
 
 def assert_agrees(likelihood, log_likelihood, mean, covariance):
     rng = np.random.default_rng(1)
-    found = [integrate(likelihood, mean, covariance, rng.normal(size=(500, 3))) for _ in range(20)]
-    error = np.std(found) / 20**0.5
+    found = [integrate(likelihood, mean, covariance, rng.normal(size=(500, 3))) for _ in range(100)]
+    error = np.std(found) / 10
     assert error < 0.005
     expected = on_a_grid(log_likelihood, mean, covariance)
     assert np.mean(found) == pytest.approx(expected, abs=4 * error)

@@ -137,7 +137,9 @@ def test_a_curve_whose_chains_sit_in_two_modes_is_not_ranked():
 
     with lending("mirrored", Mirrored):
         growth, model = ["mirrored", "gompertz(age, k=2)"], caa.Model("age ~ 1", "length ~ area")
-        found = caa.compare(model, fishery(24), growth=growth, **QUICK | {"chains": 2})
+        found = caa.compare(
+            model, fishery(24), growth=growth, **QUICK | {"chains": 2, "draws": 100}
+        )
     table = found.ranking()
     assert list(table["growth"]) == growth[::-1]
     assert table["elpd"][1] > table["elpd"][0]
@@ -190,7 +192,7 @@ def test_the_command(tmp_path):
     (tmp_path / "analysis.toml").write_text(
         '[data]\nsamples = "samples.csv"\nlandings = "landings.csv"\n[model]\n'
         'formulas = ["age ~ 1"]\n[sampler]\ndraws = 40\nwarmup = 40\nchains = 1\ncores = 1\n'
-        'seed = 1'
+        "seed = 1"
     )
     words = ["compare", str(tmp_path), "--formula", AGE[0], "--formula", AGE[1], "--folds", "2"]
     assert main([*words, "--hold-out", "boat", "-o", str(out := tmp_path / "out")]) == 0
