@@ -122,3 +122,20 @@ def test_foreign_files(tmp_path):
     }.items():
         with pytest.raises(caa.InputError, match=message):
             caa.load(tmp_path / name)
+
+
+def test_many_levels_are_saved_small_and_prediction_stays_exact(tmp_path, monkeypatch):
+    monkeypatch.setattr("caa._model.rounding._PACKED_SIZE", 1)
+    model = caa.Model("age ~ gear + iid(boat)", ages=(2, 9), defaults="report")
+    units = pd.DataFrame({"gear": GEARS * 40, "boat": range(120), "measured": 5, "aged": 5})
+    samples = caa.simulate(model, units, LANDINGS, seed=1).samples
+    fit = model.fit(samples, draws=60, warmup=20, chains=1, cores=1, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = caa.load(tmp_path / "fit.nc")
+    assert loaded.predict(LANDINGS).draws().equals(fit.predict(LANDINGS).draws())
+    ours, theirs = (x.posterior["age.iid(boat)"] for x in (fit, loaded))
+    assert 0 < ((ours - theirs) ** 2).mean() < 0.01 * ours.var(["chain", "draw"]).mean()
+    with h5py.File(tmp_path / "fit.nc") as file:
+        assert file["posterior/age.iid(boat)"].id.get_storage_size() < ours.nbytes / 5
+    more = [x.extend(2, cores=1).posterior.isel(draw=[-1]) for x in (fit, loaded)]
+    assert more[0].equals(more[1])

@@ -139,7 +139,7 @@ class Hauls:
     def sample(
         self, measured: Index, aged: Index, protocol: Protocol, *, recentre: bool = False
     ) -> pd.DataFrame:
-        """What the samplers write down: `unit` (a position), `length`, `age`, `weight`, `type`, `sex`.
+        """What samplers write down: `unit` (a position), `length`, `age`, `weight`, `type`, `sex`.
 
         `recentre` measures the weight submodel's directions from these fish, as a fit will.
         """

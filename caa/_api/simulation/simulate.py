@@ -45,8 +45,8 @@ class Simulation:
     key : DataFrame or None
         The aged fish, if they were asked for as a separate key.
     catch : DataFrame
-        The true catch: `sex` and `stock` if the model has them, `age`, `number`, `mean_length` (cm) and
-        `mean_weight` (kg).
+        The true catch: `sex` and `stock` if the model has them, `age`, `number`, `mean_length`
+        (cm) and `mean_weight` (kg).
     seed : int
         The seed that gives this simulation.
     """
