@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from caa import _storage
-from caa._predict.summaries import By, Summaries
-from caa._util.messages import Advice
+from caa._output.checks.verdict import verdict
+from caa._output.exports import write_exports
+from caa._output.report.view import View
+from caa._predict.design_based import summarise
+from caa._predict.summaries import By, Summaries, check_plus_group
+from caa._util.arguments import check_interval
+from caa._util.files import writing
+from caa._util.messages import Advice, note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
 
 
 class Catch(Summaries):
@@ -29,9 +40,77 @@ class Catch(Summaries):
     ----------
     notes : list of str
         What was assumed, and the warnings given, in the fit and the prediction.
+
+    Examples
+    --------
+    >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+    >>> catch = fit.predict("landings.csv")
+    >>> bool(catch.at_age()["number"].sum() > 0)
+    True
     """
 
     notes: list[Advice]
+
+    def design_based(
+        self, by: By = None, *, plus_group: int | None = None, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """A second opinion: the raised length frequencies, passed through an age-length key.
+
+        Each combination of the factors that the model and the landings share is raised apart. One
+        without samples takes those of a wider cell, and a note says which.
+
+        Parameters
+        ----------
+        by, plus_group, interval
+            See `Catch`.
+
+        Returns
+        -------
+        DataFrame
+            The labels of `at_age`, then `age, number, sd, cv, lower, upper`, in fish. Ages and
+            stocks are as read. The intervals come from a bootstrap of whole units.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").design_based().columns.tolist()
+        ['age', 'number', 'sd', 'cv', 'lower', 'upper']
+        """
+        interval, ages = check_interval(interval), self._layout.ages
+        ages = ages[: check_plus_group(plus_group, ages) + 1]
+        number = self._opinion.numbers(self._groups(by)[1])
+        number = self._fold(number, plus_group, total=True, chains=1)[0]
+        for advice in self._opinion.borrowed():
+            if advice not in self.notes:
+                note(advice.problem, advice.remedy, kind=advice.kind)
+                self.notes.append(advice)
+        return self._labels(by, {"age": ages}).join(summarise(number[0], number[1:], interval))
+
+    def checks(self, *, plus_group: int | None = None) -> pd.DataFrame:
+        """The verdict: whether the chains, the fit and the samples support this catch.
+
+        Parameters
+        ----------
+        plus_group : int, optional
+            See `Catch`. The ages in it are judged together.
+
+        Returns
+        -------
+        DataFrame
+            `check, status, value, advice`. `status` is "pass", "warn" or "fail", and `value` is the
+            share of the catch that is at stake. `advice` has the finding and the remedy, unless the
+            check passes.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").checks()["check"].tolist()[:2]
+        ['convergence', 'design_based']
+        """
+        return verdict(self, plus_group).table()
+
+    def _warn_of_checks(self, plus_group: int | None) -> None:
+        verdict(self, plus_group).warn()
 
     def plot(
         self,
@@ -40,35 +119,114 @@ class Catch(Summaries):
         plus_group: int | None = None,
         interval: float = 0.9,
         kind: str = "age",
+        polygons: PathLike | None = None,
     ) -> Figure:
-        """One of the report's figures, as a Matplotlib figure.
+        """One of the report's figures.
 
         Parameters
         ----------
+        by, plus_group, interval
+            See `Catch`.
         kind : str
             "age" (numbers at age), "size" (mean length and weight), "length" (catch at length),
-            "correlation", "coverage", "effects", "variation", "fit", "residuals" or "convergence".
-            The first three take `by`, and so does "residuals", as in `Fit.check_lengths`.
+            "design_based", "cohorts", "correlation", "coverage", "map", "area_effects", "effects",
+            "variation", "fit", "residuals" or "convergence". The first three take `by`, and so does
+            "residuals", as in `Fit.check_lengths`.
+        polygons : path, optional
+            The areas' outlines for the maps, as GeoJSON, a shapefile or StoX's WKT. By default they
+            are those that gave the model its neighbours, or ICES rectangles.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").plot(kind="design_based").savefig("both.png")
         """
         from caa._output.report.figures import draw
 
-        return draw(self, kind, by, plus_group, interval)
+        return draw(View(self, plus_group, interval, polygons), kind, by)
 
     def report(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         by: By = None,
         *,
         plus_group: int | None = None,
         interval: float = 0.9,
+        polygons: PathLike | None = None,
     ) -> None:
-        """Write the results, checks and model as one HTML file that needs no network."""
+        """Write the verdict, results, checks and model as one HTML file that needs no network.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        by, plus_group, interval
+            See `Catch`.
+        polygons : path, optional
+            As in `plot`.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").report("report.html", plus_group=10)
+        """
         from caa._output.report.page import write_report
 
-        write_report(self, path, by, plus_group, interval)
+        write_report(View(self, plus_group, interval, polygons), path, by)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file that `caa.load` and ArviZ open."""
+    def export(
+        self,
+        directory: PathLike,
+        formats: str | Iterable[str],
+        *,
+        year: int | None = None,
+        plus_group: int | None = None,
+        **options: Mapping[str, Any] | None,
+    ) -> None:
+        """Write the catch as input to assessment programs, as ``[output] formats`` does.
+
+        Parameters
+        ----------
+        directory : path
+            The folder to write to, which is made if need be.
+        formats : str or list of str
+            Any of "sam", "gadget", "intercatch", "ss3", "wham", "flr" and "cef".
+        year : int, optional
+            The year of the catch, if the landings have no year column.
+        plus_group : int, optional
+            See `Catch`.
+        **options : dict
+            The options of a format under its name, such as ``intercatch={"country": "NO"}``.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").export("exports", "sam", year=2024, plus_group=10)
+        """
+        with writing(directory) as folder:
+            write_exports(
+                self, folder, formats=formats, year=year, plus_group=plus_group, **options
+            )
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that `caa.load` and ArviZ open.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, by custom with the ending .nc.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").save("catch.nc")
+        >>> type(caa.load("catch.nc")).__name__
+        'Catch'
+        """
         prediction, few = self._prediction, self._few_draws()
         effects = prediction.model.effects
         averaged = {block.name: few[block.name] for block in effects if effects[block].averaged}

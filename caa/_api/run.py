@@ -6,15 +6,16 @@ from pathlib import Path
 
 from caa._api.analysis import prepare_analysis
 from caa._api.catch import Catch
-from caa._api.fit import Fit
 from caa._api.model import sample
 from caa._output.exports import FILES, write_exports
+from caa._output.report.areas import find_areas
 from caa._settings import Analysis, read_analysis
 from caa._util.files import write_csv, writing
 from caa._util.messages import recording
 
 PathLike = str | os.PathLike[str]
 _BY, _AT_LENGTH = "catch_at_age_by.csv", "catch_at_length.csv"
+_DESIGN_BY = "design_based_by.csv"
 _ALWAYS = "catch_at_age.csv", "design_based.csv", "checks.csv", "report.html", "catch.nc"
 _FIT = ("fit.nc",)
 
@@ -57,7 +58,9 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
     with recording(quiet=not progress):
         prepared = prepare_analysis(analysis)
         assert prepared.landings
-        stale = _BY, _AT_LENGTH, *FILES
+        if analysis.polygons:
+            find_areas(prepared.layout, prepared.landings, analysis.polygons)
+        stale = _BY, _DESIGN_BY, _AT_LENGTH, *FILES
         always = [*_ALWAYS, *_FIT]
         with (
             nullcontext()
@@ -70,16 +73,22 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
                 fit.save(folder / "fit.nc")
             plus_group = analysis.output.plus_group
             catch = fit._predict(prepared.landings, [], plus_group, lengths=out is not None)
+            with recording() as said:
+                catch._warn_of_checks(plus_group)
+            catch.notes += said
             if folder is not None:
-                _write(fit, catch, analysis, folder)
+                _write(catch, analysis, folder)
     return catch
 
 
-def _write(fit: Fit, catch: Catch, analysis: Analysis, folder: Path) -> None:
+def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
     output, shown = analysis.output, analysis.output.summary
     write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+    write_csv(catch.design_based(**shown), folder / "design_based.csv")
+    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
     if output.by:
         write_csv(catch.at_age(output.by, **shown), folder / _BY)
+        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
     if catch._layout.length:
         write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
     write_exports(
@@ -90,6 +99,5 @@ def _write(fit: Fit, catch: Catch, analysis: Analysis, folder: Path) -> None:
         plus_group=output.plus_group,
         **output.options,
     )
-    catch.report(folder / "report.html", output.by, **shown)
+    catch.report(folder / "report.html", output.by, **shown, polygons=analysis.polygons)
     catch.save(folder / "catch.nc")
-    fit.save(folder / "fit.nc")

@@ -23,6 +23,7 @@ def run(args: argparse.Namespace) -> None:
 def run_and_print(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
     """Write the results to the folder `out`, and print the catch at age and the verdict."""
     from caa._api.run import run_analysis
+    from caa._output.checks.verdict import verdict
     from caa._settings import read_analysis
 
     analysis = read_analysis(path)
@@ -30,3 +31,4 @@ def run_and_print(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> 
     print(catch._text(**analysis.output.summary))
     seed = catch._prediction.posterior.seed
     print(f"\nSeed {seed}. The results are in {out}; open {Path(out) / 'report.html'}.")
+    print(f"\n{verdict(catch, analysis.output.plus_group).text()}")

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from caa._input.data.landings import AMOUNTS
 from caa._input.tables.cells import column_key
 from caa._input.tables.order import natural_key
-from caa._model.posterior import class_axes
-from caa._model.stocks import TOTAL
+from caa._model.stocks import class_labels, with_totals
 from caa._numerics.diagnostics import convergence
+from caa._predict.design_based import SecondOpinion
 from caa._predict.totals import Prediction, Totals
-from caa._util.arguments import check_interval, tails
+from caa._util.arguments import check_interval, is_whole, tails
 from caa._util.arrays import Array
-from caa._util.messages import Advice, InputError, suggest
+from caa._util.messages import Advice, InputError, recording, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
 
 By = str | Sequence[str] | None
 _UNITS = {"number": "fish", "mean_length": "cm", "mean_weight": "kg"}
+# Draws that give a posterior mean well enough for a figure, or for ranking cells.
+_ROUGH_DRAWS = 100
 _TAKEN = (*_UNITS, "age", "length", "sd", "cv", "lower", "upper", "ess", "rhat", "chain", "draw")
 
 
@@ -38,14 +42,15 @@ def names_in(by: Any) -> list[str]:
 
 def by_columns(by: By, landings: pd.DataFrame, stocks: bool) -> dict[str, str]:
     """The landings' column for each name in `by`."""
-    known = {column_key(name): name for name in map(str, landings) if name != "weight"}
+    amounts = [name for name in AMOUNTS if name in landings and landings[name].dtype == float]
+    known = {column_key(name): name for name in map(str, landings) if name not in amounts}
     found = {}
     for name in names_in(by):
         if column_key(str(name)) not in known:
             raise InputError(
                 f"by: the landings have no column {name!r}. {suggest(str(name), known.values())}"
             )
-        if name in _TAKEN or (stocks and name == "stock"):
+        if name in _TAKEN or (stocks and name in ("sex", "stock")):
             raise InputError(f"by: {name!r} is a column of the results too. Rename it.")
         found[name] = known[column_key(name)]
     return found
@@ -55,7 +60,7 @@ def check_plus_group(plus_group: int | None, ages: NDArray[np.int64]) -> int:
     """The position of the last age group."""
     if plus_group is None:
         return len(ages) - 1
-    if not (isinstance(plus_group, Integral) and ages[0] <= plus_group <= ages[-1]):
+    if not (is_whole(plus_group) and ages[0] <= plus_group <= ages[-1]):
         raise InputError(f"plus_group is {plus_group!r}. Give an age from {ages[0]} to {ages[-1]}.")
     return int(plus_group - ages[0])
 
@@ -75,11 +80,18 @@ class _Summaries:
         self._averaged = dict(averaged or {})
         self._tables: dict[tuple[Any, ...], pd.DataFrame] = {}
         self._whole_at_length: NDArray[np.float32] | None = None
+        self._grouped: dict[tuple[str, ...], tuple[pd.DataFrame, NDArray[np.intp]]] = {}
+        self._verdicts: dict[int, Any] = {}
 
     @property
     def landings(self) -> pd.DataFrame:
         """The landings as they were read, with `weight` in kg."""
-        return self._prediction.landings.table.copy()
+        return self._prediction.landings.given()
+
+    @cached_property
+    def _opinion(self) -> SecondOpinion:
+        prediction = self._prediction
+        return SecondOpinion(self._layout, prediction.landings, prediction.posterior.seed)
 
     @property
     def length_step(self) -> float:
@@ -101,20 +113,22 @@ class _Summaries:
         columns = by_columns(by, table, bool(self._layout.stocks))
         if not columns:
             return pd.DataFrame(index=range(1)), np.zeros(len(table), np.intp)
+        if tuple(columns) in self._grouped:
+            return self._grouped[tuple(columns)]
         codes, keys = pd.MultiIndex.from_frame(table[list(columns.values())]).factorize()
         order = sorted(range(len(keys)), key=lambda i: natural_key(keys[i]))
         labels = pd.DataFrame([keys[i] for i in order], columns=list(columns))
-        return labels, np.argsort(order)[codes]
+        return self._grouped.setdefault(tuple(columns), (labels, np.argsort(order)[codes]))
 
-    def _fold(self, x: Any, plus_group: int | None, total: bool) -> Any:
-        """From (draw, group, class, ...) to (chain, draw, group, stock, age, ...)."""
+    def _fold(self, x: Any, plus_group: int | None, total: bool, chains: int | None = None) -> Any:
+        """From (draw, group, class, ...) to (chain, draw, group, sex and stock, age, ...)."""
         ages, last = self._layout.ages, check_plus_group(plus_group, self._layout.ages)
-        x = x.reshape(*self._prediction.posterior.shape, x.shape[1], -1, len(ages), *x.shape[3:])
+        chains = chains or self._prediction.posterior.shape[0]
+        x = x.reshape(chains, len(x) // chains, x.shape[1], -1, len(ages), *x.shape[3:])
         if last < len(ages) - 1:
-            x = np.add.reduceat(x, np.arange(last + 1), axis=4)
-        if total and self._layout.stocks:
-            x = np.concatenate([x, x.sum(axis=3, keepdims=True)], axis=3)
-        return x
+            older = x[:, :, :, :, last:].sum(axis=4, keepdims=True)
+            x = np.concatenate([x[:, :, :, :, :last], older], axis=4)
+        return with_totals(x, 3, self._layout.class_axes) if total else x
 
     def _at_age(self, by: By, plus_group: int | None, total: bool) -> dict[str, Array]:
         check_plus_group(plus_group, self._layout.ages)
@@ -131,21 +145,35 @@ class _Summaries:
         found = number * totals.scale[:, None, None], length / number, weight / number
         return dict(zip(_UNITS, found, strict=True))
 
-    def _table(self, by: By, axes: dict[str, Any], number: Array, interval: float) -> pd.DataFrame:
-        """A row for each group, stock and point of `axes`, with the summary of `number`."""
-        table = self._groups(by)[0]
-        stocks = {"stock": [*self._layout.stocks, TOTAL]} if self._layout.stocks else {}
-        for name, values in (stocks | axes).items():
+    def _rough_numbers(self, group: NDArray[np.intp]) -> Array:
+        """Posterior means by (group, class) from a few draws, scaled to sum to the whole catch."""
+        prediction = self._prediction
+        posterior, step = prediction.posterior, -(-prediction.count // _ROUGH_DRAWS)
+        few = replace(posterior, draws={name: x[:, ::step] for name, x in posterior.draws.items()})
+        with recording(mute=True):
+            totals = Prediction(few, prediction.landings, prediction.cores).at_age(group)
+        number = totals.number.mean(axis=0) * totals.scale[:, None]
+        whole = self._at_age(None, None, total=False)["number"].mean(axis=(0, 1)).ravel()
+        return number * whole / np.where(whole > 0, number.sum(axis=0), 1)
+
+    def _labels(self, by: By, axes: dict[str, Any]) -> pd.DataFrame:
+        """A row for each group, sex, stock and point of `axes`."""
+        table = self._groups(by)[0].merge(class_labels(self._layout.class_axes, True), how="cross")
+        for name, values in axes.items():
             table = table.merge(pd.DataFrame({name: values}), how="cross")
+        if "sex" in self._layout.class_axes:
+            table.insert(0, "sex", table.pop("sex"))
+        return table
+
+    def _table(self, by: By, axes: dict[str, Any], number: Array, interval: float) -> pd.DataFrame:
+        """The `_labels`, with the summary of `number`."""
+        table = self._labels(by, axes)
         flat = number.reshape(-1, len(table))
         summary = np.empty((4, len(table)))
         for first in range(0, len(table), 256):
             # Sorting contiguous rows is many times faster than selecting within columns.
             x = np.sort(np.ascontiguousarray(flat[:, first : first + 256].T), axis=1).astype(float)
-            limits = [
-                np.quantile(x[:, _around(p, len(flat))], p * (len(flat) - 1) % 1, axis=1)
-                for p in tails(interval)
-            ]
+            limits = [_quantile(x, p) for p in tails(interval)]
             summary[:, first : first + 256] = x.mean(axis=1), x.std(axis=1), *limits
         table[["number", "sd", "lower", "upper"]] = summary.T
         return table
@@ -155,12 +183,24 @@ class _Summaries:
     ) -> pd.DataFrame:
         """Numbers, mean length (cm) and mean weight (kg) at age.
 
+        Parameters
+        ----------
+        by, plus_group, interval
+            See `Catch`.
+
         Returns
         -------
         DataFrame
-            The `by` columns; `stock`, if there are several, with rows for each and for "total";
-            then `age, number, sd, cv, lower, upper, mean_length, mean_weight, ess, rhat`. Estimates
-            are posterior means, and `ess` and `rhat` are those of `number`.
+            `sex`, the `by` columns and `stock`, where the model has them, with rows for "total"
+            too; then `age, number, sd, cv, lower, upper, mean_length, mean_weight, ess, rhat`.
+            Estimates are posterior means, and `ess` and `rhat` are those of `number`, in fish.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> table = fit.predict("landings.csv").at_age("quarter", plus_group=8)
+        >>> int(table["age"].max())
+        8
         """
         last = check_plus_group(plus_group, self._layout.ages)
         key = tuple(self._groups(by)[0]), last, check_interval(interval)
@@ -184,11 +224,22 @@ class _Summaries:
     ) -> pd.DataFrame:
         """Numbers at age and length.
 
+        Parameters
+        ----------
+        by, plus_group, interval
+            See `Catch`.
+
         Returns
         -------
         DataFrame
-            The `by` columns and `stock` as in `at_age`, then `age, length, number, sd, lower,
-            upper`. `length` is the centre of a class in cm; the end classes are open.
+            The labels of `at_age`, then `age, length, number, sd, lower, upper`. `length` is the
+            centre of a class in cm; the end classes are open.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").at_length().columns[:3].tolist()
+        ['age', 'length', 'number']
         """
         interval = check_interval(interval)
         number = self._at_length(by, plus_group, total=True)
@@ -209,29 +260,48 @@ class _Summaries:
     def draws(
         self, by: By = None, *, plus_group: int | None = None, lengths: bool = False
     ) -> xr.Dataset:
-        """The draws of `number`, `mean_length` and `mean_weight`.
+        """The draws of `number` (fish), `mean_length` (cm) and `mean_weight` (kg).
 
-        They lie over (chain, draw, age), with `group` before age if there is a `by`, and `stock` if
-        there are several. `lengths` adds `number_at_length`, with a last dimension `length`.
+        Parameters
+        ----------
+        by, plus_group
+            See `Catch`.
+        lengths : bool
+            Whether to add `number_at_length`, which has a last dimension `length`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over (chain, draw, age). Before age come `group` if there is a `by`, and then `sex` and
+            `stock` if the model has them.
+
+        Examples
+        --------
+        >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
+        >>> fit.predict("landings.csv").draws()["number"].sum("age").shape
+        (1, 20)
         """
         import xarray as xr
 
         found = self._at_age(by, plus_group, total=False)
         chains, draws, _, _, ages = found["number"].shape
         coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
-        coords |= class_axes(self._layout) | {"age": self._layout.ages[:ages]}
-        dims = ("chain", "draw", "group", "stock", "age")
+        axes = self._layout.class_axes
+        coords |= axes | {"age": self._layout.ages[:ages]}
+        dims = ("chain", "draw", "group", *axes, "age")
+
+        def spread(x: Any) -> Any:
+            return x.reshape(*x.shape[:3], *map(len, axes.values()), *x.shape[4:])
+
         data: dict[str, Any] = {
-            name: (dims, x, {"units": _UNITS[name]}) for name, x in found.items()
+            name: (dims, spread(x), {"units": _UNITS[name]}) for name, x in found.items()
         }
         if lengths:
-            data["number_at_length"] = (
-                (*dims, "length"),
-                self._at_length(by, plus_group, False).copy(),
-            )
+            at_length = spread(self._at_length(by, plus_group, False).copy())
+            data["number_at_length"] = (*dims, "length"), at_length
             coords["length"] = self._prediction.length_classes()[0]
         labels = self._groups(by)[0]
-        single = ["group"] * labels.columns.empty + ["stock"] * (not self._layout.stocks)
+        single = ["group"] * labels.columns.empty
         coords |= {str(name): ("group", labels[name].to_numpy()) for name in labels}
         return xr.Dataset(data).squeeze(single).assign_coords(coords)
 
@@ -240,9 +310,8 @@ class _Summaries:
         return self._prediction.posterior.few() | self._averaged
 
     def _heading(self, interval: float = 0.9) -> str:
-        tonnes = self._prediction.landings.table["weight"].sum() / 1000
-        landed = f"{tonnes:,.0f}" if tonnes >= 100 else f"{tonnes:.3g}"
-        return f"Catch at age from {landed} tonnes landed, with {100 * interval:g}% intervals"
+        landed = self._prediction.landings.describe()
+        return f"Catch at age from {landed} landed, with {100 * interval:g}% intervals"
 
     def _formats(self) -> dict[str, Any]:
         formats = dict.fromkeys(["number", "sd", "lower", "upper", "ess"], "{:,.0f}")
@@ -266,7 +335,8 @@ class _Summaries:
 Summaries = _Summaries
 
 
-def _around(probability: float, count: int) -> list[int]:
-    """The two sorted draws between which a quantile lies."""
-    below = int(probability * (count - 1))
-    return [below, min(below + 1, count - 1)]
+def _quantile(rows: Array, probability: float) -> Array:
+    """That of each sorted row."""
+    below, part = divmod(probability * (rows.shape[1] - 1), 1)
+    low, high = rows[:, int(below)], rows[:, min(int(below) + 1, rows.shape[1] - 1)]
+    return low + part * (high - low)

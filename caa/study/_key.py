@@ -1,25 +1,28 @@
-"""The design-based estimator: length frequencies through an age-length key."""
+"""The design-based estimator on its own, without a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from caa._api.model import Model
-from caa._input.data import Samples, length_classes, read_landings, read_samples
+from caa._input.data import Landings, Samples, read_landings, read_samples
+from caa._input.data.units import WHOLE
+from caa._input.tables.order import natural_key
 from caa._input.tables.reader import Source, read_table
-from caa._model.observations import classify
+from caa._model.columns import columns_of
 from caa._model.specification import Specification
-from caa._model.stocks import TOTAL
+from caa._model.stocks import class_labels, with_totals
+from caa._model.weighed import mean_weight, unit_weights, with_key_fish
+from caa._predict.design_based import Estimator, Tables, summarise
 from caa._predict.summaries import check_plus_group
-from caa._util.arguments import tails, whole_number
-from caa._util.arrays import Array, Index
-from caa._util.messages import InputError, note, warn
+from caa._util.arguments import check_interval, whole_number
+from caa._util.arrays import Array
+from caa._util.messages import InputError
 from caa._util.seeds import resolve_seed, stream
-
-_BATCH = 100
 
 
 def age_length_key(
@@ -28,6 +31,7 @@ def age_length_key(
     landings: Source,
     weights: Source | None = None,
     *,
+    key: Source | None = None,
     strata: Sequence[str] | None = None,
     aged_only: bool = False,
     length_step: float | None = None,
@@ -41,8 +45,9 @@ def age_length_key(
     Parameters
     ----------
     model : Model
-        Gives only the ages, stocks, haul size, column names and units. Nothing is fitted.
-    samples, landings, weights : table
+        Gives only the ages, sexes, stocks, parts, haul size, column names and units. Nothing is
+        fitted.
+    samples, landings, weights, key : table
         As for `Model.fit` and `Fit.predict`.
     strata : list of str, optional
         The columns whose combinations are raised separately. By default the factors of the age
@@ -56,203 +61,120 @@ def age_length_key(
     replicates : int
         The size of the bootstrap, which draws whole units within strata.
     seed : int, optional
+        By default a new one.
 
     Returns
     -------
     DataFrame
-        `stock` as in `Catch.at_age`, then `age, number, sd, cv, lower, upper`.
+        `sex` and `stock` as in `Catch.at_age`, then `age, number, sd, cv, lower, upper`, in fish.
 
     Notes
     -----
     In a stratum with landed weight W, ``N(a) = W Σ f(l) k(a | l) / Σ f(l) w(l)``, where f is the
     length frequency, k the key and w a power law of weight. A length with no aged fish takes the
     key of all strata, or else of the nearest length. Strata without samples are made up by scaling
-    to the total weight. Ages and stocks are taken as read.
+    to the total weight, where `Catch.design_based` lends them the samples of a wider stratum. Ages
+    and stocks are taken as read.
+
+    Examples
+    --------
+    >>> model = caa.Model("age ~ quarter", ages=(2, 11))
+    >>> table = caa.study.age_length_key(model, "samples.csv", "landings.csv", seed=1)
+    >>> table.columns.tolist()
+    ['age', 'number', 'sd', 'cv', 'lower', 'upper']
     """
-    specification, ends = model._specification, tails(interval)
+    interval = check_interval(interval)
     replicates, rng = whole_number("replicates", replicates, 2), stream(resolve_seed(seed), 5)
     if not (length_step is None or (isinstance(length_step, Real) and length_step >= 0.01)):
         raise InputError(f"length_step is {length_step!r}. Give a width in cm, such as 5.")
-    sampled, weighed, landed, strata = _read(specification, samples, weights, landings, strata)
-    estimator = _Estimator(specification, sampled, weighed, aged_only, length_step)
-    estimator.stratify(landed, strata)
-    ages, stocks = estimator.ages, specification.stocks
-    last = check_plus_group(plus_group, ages)
-    sizes = np.diff([*range(0, replicates, _BATCH), replicates])
-    found = np.concatenate([estimator(1, None), *(estimator(size, rng) for size in sizes)])
+    tables, landed, strata = _read(model._specification, samples, weights, key, landings, strata)
+    estimator = Estimator(
+        tables, landed, strata, borrow=False, aged_only=aged_only, length_step=length_step
+    )
+    ages, axes = tables.ages, tables.stocks.axes if tables.stocks else {}
+    last, whole = check_plus_group(plus_group, ages), np.zeros(len(landed.table), np.intp)
+    found = np.concatenate(
+        [estimator.estimate(whole)[None, :, :1], estimator.bootstrap(whole, replicates, rng, 1)]
+    )
     found = np.add.reduceat(found.reshape(len(found), -1, len(ages)), np.arange(last + 1), axis=2)
-    table = pd.DataFrame({"age": ages[: last + 1]})
-    if stocks:
-        found = np.concatenate([found, found.sum(axis=1, keepdims=True)], axis=1)
-        names = pd.DataFrame({"stock": [*(stock.name for stock in stocks.members), TOTAL]})
-        table = names.merge(table, how="cross")
-    number, others = found[0].ravel(), found[1:].reshape(replicates, -1)
-    lower, upper = np.quantile(others, ends, axis=0)
-    sd = others.std(axis=0, ddof=1)
-    cv = sd / np.where(number > 0, number, np.inf)
-    return table.assign(number=number, sd=sd, cv=cv, lower=lower, upper=upper)
+    found = with_totals(found, 1, axes)
+    labels = class_labels(axes, True).merge(pd.DataFrame({"age": ages[: last + 1]}), how="cross")
+    return labels.join(summarise(found[0], found[1:], interval))
 
 
 def _read(
     specification: Specification,
     samples: Source,
     weights: Source | None,
+    key: Source | None,
     landings: Source,
     strata: Sequence[str] | None,
-) -> tuple[Samples, Samples, pd.DataFrame, list[str]]:
-    reading, stocks = specification.reading, specification.stocks
-    haul = [specification.haul_column] if specification.haul_column else []
-    table = read_table(landings, name="landings", expected=["weight"], columns=reading.columns)
+) -> tuple[Tables, Landings, list[str]]:
+    """Only the strata are read of the covariates, and they need not be in the formulas."""
+    reading, stocks, parts = specification.reading, specification.stocks, specification.parts
     if strata is None:
-        terms = [plan.term for plan in specification.plans["age"].terms if not plan.term.numeric]
+        table = read_table(landings, name="landings", expected=["weight"], columns=reading.columns)
+        named = columns_of([specification.plans["age"]])
         dated = {"year", "quarter", "month"} if table.has("date") else set()
-        named = (column for term in terms for column in term.columns if column != "unit")
-        strata = [column for column in named if table.has(column) or column in dated]
+        factors = [*named["covariates"], *filter(None, [parts])]
+        factors = [c for c in factors if c not in ("unit", WHOLE, *named["numeric"])]
+        strata = [column for column in factors if table.has(column) or column in dated]
     strata = list(dict.fromkeys([strata] if isinstance(strata, str) else strata))
+    haul = [specification.haul_column] if specification.haul_column else []
+    type_column = stocks.column if stocks else None
+    known: dict[str, Any] = {type_column: list(stocks.types)} if stocks and type_column else {}
+    shared: dict[str, Any] = {"ages": specification.ages, "type_column": type_column}
+    shared |= {"sex_column": specification.sex, "known": known}
     sampled = read_samples(
         *(samples, reading),
         covariates=strata + haul,
         numeric=haul,
         optional=haul,
-        known={stocks.column: list(stocks.types)} if stocks else None,
-        ages=specification.ages,
-        type_column=stocks.column if stocks else None,
+        parts=parts,
+        dispensable=[] if key is None else ["age", type_column or ""],
+        **shared,
     )
-    weighed = sampled
+    known |= {column: sampled.units[column].unique() for column in strata}
+    if specification.sex:
+        known[specification.sex] = sorted(set(sampled.fish["sex"]) - {""})
+    keyed = weighed = None
     if weights is not None:
         needs = ("length", "weight")
         weighed = read_samples(weights, reading, covariates=(), needs=needs, name="weights")
-    known = {column: sampled.units[column].unique() for column in strata}
-    landed = read_landings(landings, reading, covariates=strata, known=known)
+    if key is not None:
+        unknown = ["unit", *strata]
+        keyed = read_samples(
+            key, reading, covariates=strata, dispensable=unknown, name="key", **shared
+        )
+        weighed = with_key_fish(specification.plans["weight"], weighed, sampled, keyed)
+
+    fish = pd.concat([table.fish for table in (sampled, keyed) if table])
+    if fish.dropna(subset=["age", "length"]).empty:
+        raise InputError(f"{sampled.name} has no fish with both age and length. Add some.")
+    if (weighed or sampled).fish.dropna(subset="weight")["length"].nunique() < 2:
+        raise InputError(
+            f"{(weighed or sampled).name} has too few weighed fish. Give a `weights` table."
+        )
+    if stocks and specification.sex:
+        stocks = replace(stocks, sexes=tuple(sorted(set(fish["sex"]) - {""}, key=natural_key)))
+    first, last = specification.ages or (fish["age"].min(), fish["age"].max())
+    landed = read_landings(
+        landings, reading, covariates=strata, known=known, fish_weight=mean_weight(sampled, weighed)
+    )
     for column in set(strata) - set(landed.table):
         raise InputError(f"{landed.name} has no column {column!r}. Take it out of `strata`.")
-    return sampled, weighed, landed.table, strata
+    ages, sizes = np.arange(int(first), int(last) + 1), _haul_sizes(specification, sampled, weighed)
+    return Tables(sampled, keyed, weighed, ages, stocks, sizes, parts), landed, strata
 
 
-def _resample(group: Index, count: int, rng: np.random.Generator | None) -> Array:
-    """How often each unit counts. Drawing n - 1 of n makes the variance unbiased (Rao and Wu)."""
-    times = np.ones((count, len(group)))
-    for g in np.unique(group):
-        (own,) = np.nonzero(group == g)
-        if rng is not None and (n := len(own)) > 1:
-            times[:, own] = rng.multinomial(n - 1, np.full(n, 1 / n), count) * n / (n - 1)
-    return times
-
-
-class _Estimator:
-    """Fish summed by unit, so that a resample is a weighting of units."""
-
-    def __init__(
-        self,
-        specification: Specification,
-        sampled: Samples,
-        weighed: Samples,
-        aged_only: bool,
-        step: float | None,
-    ) -> None:
-        self.units, self.shared, count = sampled.units, weighed is sampled, len(sampled.units)
-        unmeasured = sampled.fish["length"].isna()
-        if unmeasured.any():
-            note(f"{sampled.fish['count'][unmeasured].sum():,} fish without a length are left out.")
-        fish = sampled.fish[~unmeasured]
-        stock = classify(fish, specification.stocks)[0]
-        read = fish["age"].notna().to_numpy() & (stock >= 0)
-        if not read.any():
-            raise InputError(f"{sampled.name} has no fish with both age and length. Add some.")
-        first, last = specification.ages or (fish["age"].min(), fish["age"].max())
-        self.ages = np.arange(int(first), int(last) + 1)
-        stocks = specification.stocks
-        self.classes = len(self.ages) * (len(stocks.members) if stocks else 1)
-        unit, length, n = (fish[name].to_numpy() for name in ("unit", "length", "count"))
-        self.aged = np.bincount(unit[read], minlength=count) > 0
-        self.used = (np.bincount(unit, minlength=count) > 0) & (self.aged | (not aged_only))
-
-        recorded, offset = length_classes(length, n)
-        edges = np.floor((length - offset + recorded / 2) / (step or recorded))
-        self.lengths, row = np.unique(edges, return_inverse=True)
-        raised = n * fish["raising_factor"].to_numpy()
-        if specification.haul_column:
-            size = self.units[specification.haul_column].replace("", "nan").to_numpy(float)
-            if (size <= 0).any() or np.isnan(size).all():
-                raise InputError(f"{specification.haul_column} needs positive haul sizes.")
-            raised *= (
-                np.nan_to_num(size, nan=np.nanmean(size))[unit] / np.bincount(unit, raised)[unit]
-            )
-        self.frequency = sparse.csr_array((raised, (unit, row)), (count, len(self.lengths)))
-        self.recorded, row_recorded = np.unique(np.log(length).round(3), return_inverse=True)
-        self.fine = sparse.csr_array((raised, (unit, row_recorded)), (count, len(self.recorded)))
-        kind = stock[read] * len(self.ages) + (fish["age"].to_numpy()[read] - first).astype(int)
-        place = unit[read], row[read] * self.classes + kind
-        self.key = sparse.csr_array((n[read], place), (count, len(self.lengths) * self.classes))
-
-        fish = weighed.fish.dropna(subset=["length", "weight"])
-        if fish["length"].nunique() < 2:
-            raise InputError(f"{weighed.name} has too few weighed fish. Give a `weights` table.")
-        x, y = np.log(fish[["length", "weight"]].to_numpy()).T
-        self.sums = np.column_stack(
-            [
-                np.bincount(fish["unit"], fish["count"] * term, len(weighed.units))
-                for term in (1, x, y, x * x, x * y, y * y)
-            ]
-        )
-
-    def stratify(self, landed: pd.DataFrame, strata: list[str]) -> None:
-        both = pd.concat([self.units[strata], landed[strata]]).assign(**{"": 0})
-        code = both.groupby(list(both), sort=True).ngroup().to_numpy()
-        self.stratum, cell = np.split(code, [len(self.units)])
-        weight = np.bincount(cell, landed["weight"], code.max() + 1)
-        units = np.bincount(self.stratum, self.used, len(weight))
-        if not weight[units > 0].any():
-            raise InputError("No stratum has both samples and landings. Use fewer `strata`.")
-        if missed := weight[units == 0].sum() / weight.sum():
-            warn(
-                f"Strata with {missed:.1%} of the weight have no samples, so the others are scaled "
-                "up. Use fewer `strata`."
-            )
-        if lone := weight[units == 1].sum() / weight.sum():
-            warn(
-                f"Strata with {lone:.1%} of the weight have one unit, whose variance the bootstrap "
-                "cannot see: the intervals are too narrow. Use fewer `strata`."
-            )
-        self.weight = weight * (units > 0) / (1 - missed)
-
-    def __call__(self, count: int, rng: np.random.Generator | None) -> Array:
-        """The catch by (resample, class); without `rng`, that of the samples themselves."""
-        # Aged units are drawn apart from the others, so that every resample has a key.
-        group = np.where(self.used, 2 * self.stratum + self.aged, -1)
-        times = _resample(group, count, rng) * self.used
-        weighed = times if self.shared else _resample(np.zeros(len(self.sums), int), count, rng)
-        common = self._common_key(times)
-        pooled = weighed @ self.sums
-        # A resample may miss the weighed fish, or have them all at one length.
-        n, x, _, xx = pooled.T[:4]
-        pooled[n * xx - x * x <= 1e-9 * n * n] = self.sums.sum(axis=0)
-        slope, variance = _power_law(pooled)
-        powers = np.exp(slope[:, None] * self.recorded + variance[:, None] / 2)
-        catch = np.zeros((count, self.classes))
-        for h in np.flatnonzero(self.weight):
-            (own,) = np.nonzero(self.stratum == h)
-            key = (times[:, own] @ self.key[own]).reshape(common.shape)
-            aged = key.sum(axis=2, keepdims=True)
-            key = np.divide(key, aged, out=common.copy(), where=aged > 0)
-            sums = weighed[:, own] @ self.sums[own] if self.shared else pooled
-            n, x, y = np.where(sums[:, :1] > 0, sums, pooled).T[:3]
-            kg = np.exp((y - slope * x) / n) * (times[:, own] @ self.fine[own] * powers).sum(axis=1)
-            number = np.einsum("rl,rlc->rc", times[:, own] @ self.frequency[own], key)
-            catch += number * (self.weight[h] / kg)[:, None]
-        return catch
-
-    def _common_key(self, times: Array) -> Array:
-        key = (times @ self.key).reshape(len(times), -1, self.classes)
-        aged = key.sum(axis=2)
-        distance = np.abs(self.lengths[:, None] - self.lengths)
-        nearest = np.array([np.where(row > 0, distance, np.inf).argmin(axis=1) for row in aged])
-        rows = np.arange(len(times))[:, None]
-        return key[rows, nearest] / aged[rows, nearest][..., None]
-
-
-def _power_law(sums: Array) -> tuple[Array, Array]:
-    """The slope of log weight on log length, and the variance about it."""
-    n, x, y, xx, xy, yy = sums.T
-    spread, product = xx - x * x / n, xy - x * y / n
-    return product / spread, (yy - y * y / n - product**2 / spread) / n
+def _haul_sizes(
+    specification: Specification, sampled: Samples, weighed: Samples | None
+) -> Array | None:
+    if not (column := specification.haul_column):
+        return None
+    size = sampled.units[column].replace("", "nan").to_numpy(float)
+    if (size <= 0).any() or np.isnan(size).all():
+        raise InputError(f"{column} needs positive haul sizes.")
+    term = next(plan.haul_size for plan in specification.plans.values() if plan.haul_size).term
+    in_kg = getattr(term, "measure", None) == "weight"
+    return size / unit_weights(sampled, weighed or sampled) if in_kg else size

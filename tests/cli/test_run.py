@@ -19,6 +19,7 @@ FORMULA = "age ~ iid(gear)"
 SHORT = "draws = 10\nwarmup = 10\nchains = 2\ncores = 1\nseed = 3"
 OUTPUT = 'by = ["gear"]\nplus_group = 4\ninterval = 0.8\nyear = 2001\nformats = ["sam", "gadget"]'
 ALWAYS = {"catch_at_age.csv", "catch_at_length.csv", "catch.nc", "fit.nc", "report.html"}
+ALWAYS |= {"design_based.csv", "checks.csv"}
 
 
 @pytest.fixture(scope="module")

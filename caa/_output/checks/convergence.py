@@ -4,18 +4,19 @@ import math
 
 import pandas as pd
 
-from caa._model.stocks import TOTAL
+from caa._model.stocks import without_totals
 from caa._numerics.diagnostics import ESS_WANTED, RHAT_LIMIT
 from caa._util.messages import note, warn
 
 MAIN_SHARE = 0.01
+# Past this R-hat the chains are not sampling the same distribution.
+RHAT_BROKEN = 1.1
 _KIND = "convergence"
 
 
 def is_main(table: pd.DataFrame) -> pd.Series:
     """Which rows of a table of catch at age hold enough of the catch to matter."""
-    parts = table[table["stock"] != TOTAL] if "stock" in table else table
-    return table["number"] >= MAIN_SHARE * parts["number"].sum()
+    return table["number"] >= MAIN_SHARE * without_totals(table)["number"].sum()
 
 
 def advise(table: pd.DataFrame, draws: int) -> None:
@@ -40,7 +41,7 @@ def advise(table: pd.DataFrame, draws: int) -> None:
         if not matters:
             old = rows["age"].max() > table["age"].to_numpy()[table["number"].argmax()]
             why = f"if these rare ages matter{', or use a plus group' if old else ''}"
-        elif rhat > 1.1:
+        elif rhat > RHAT_BROKEN:
             why = "and a longer warmup: the chains disagree, so do not use this result"
         else:
             why = "before relying on the intervals"

@@ -7,26 +7,19 @@ import pandas as pd
 
 from caa._input.data import Landings
 from caa._input.tables.order import natural_key
-from caa._model.columns import columns_of
 from caa._model.layout import Layout
+from caa._predict.design_based.opinion import cell_columns
+
+__all__ = ["cell_columns", "coverage", "describe", "describe_samples"]
 
 MEASURES = ("tonnes", "share", "units", "aged units", "fish", "aged fish")
 
 
-def factors(layout: Layout) -> list[str]:
-    """The model's covariates that label the sampled units."""
-    named = columns_of(layout.specification.plans.values())
-    others = {*named["numeric"], "unit", "year_fraction"}
-    return [c for c in named["covariates"] if c in layout.age.units and c not in others]
-
-
-def cell_columns(layout: Layout, landings: Landings) -> list[str]:
-    """The factors that samples and landings share."""
-    return [column for column in factors(layout) if column in landings.table]
-
-
 def coverage(layout: Layout, landings: Landings, columns: Sequence[str]) -> pd.DataFrame:
-    """The `MEASURES` of each cell that was landed or sampled, indexed by its labels."""
+    """The `MEASURES` of each cell that was landed or sampled, indexed by its labels.
+
+    A separate key gives ages to every measured unit.
+    """
     units, fish = layout.age.units, layout.dataset.samples.fish
     count, aged = (
         np.bincount(fish["unit"], fish["count"] * chosen, len(units))
@@ -35,7 +28,9 @@ def coverage(layout: Layout, landings: Landings, columns: Sequence[str]) -> pd.D
     weight = landings.table["weight"].to_numpy()
     values = np.zeros((len(weight) + len(units), len(MEASURES)))
     values[: len(weight), :2] = np.c_[weight / 1000, weight / (weight.sum() or 1)]
-    values[len(weight) :, 2:] = np.c_[count > 0, aged > 0, count, aged]
+    values[len(weight) :, 2:] = np.c_[
+        count > 0, (count if layout.dataset.key else aged) > 0, count, aged
+    ]
     labels = {c: np.r_[landings.table[c].to_numpy(), units[c].to_numpy()] for c in columns}
     keys = pd.MultiIndex.from_frame(pd.DataFrame(labels or {"cell": ["all"] * len(values)}))
     cell, cells = keys.factorize()
@@ -52,9 +47,16 @@ def describe(cells: pd.DataFrame) -> str:
     aged, measured = (landed["share"][landed[n] > 0].sum() for n in ("aged units", "units"))
     if landed.empty:
         return "Nothing was landed."
+    keyed = ((cells["aged units"] > 0) & (cells["aged fish"] == 0)).any()
     if (landed["aged units"] > 0).all():
-        return "Every cell with landings has aged fish."
+        return f"Every cell with landings has {'measured' if keyed else 'aged'} fish."
     columns = " × ".join(map(str, cells.index.names))
+    if keyed:
+        return (
+            f"Measured fish come from {(landed['units'] > 0).sum():,} of the {len(landed):,} cells "
+            f"with landings ({columns}), which hold {measured:.1%} of the weight. The model "
+            "predicts the others from the effects of its terms."
+        )
     return (
         f"Aged fish come from {(landed['aged units'] > 0).sum():,} of the {len(landed):,} cells "
         f"with landings ({columns}), which hold {aged:.1%} of the weight. "
@@ -70,15 +72,15 @@ def describe_samples(layout: Layout) -> list[str]:
     lines = []
     for name, table, column in (
         ("aged", dataset.samples, "age"),
+        ("aged for the key", dataset.key, "age"),
         ("measured", dataset.samples, "length"),
         ("weighed", weighed, "weight"),
     ):
-        rows = table.fish.dropna(subset=column)
-        if len(rows):
+        if table and len(rows := table.fish.dropna(subset=column)):
             unit = {"age": "years", "length": "cm", "weight": "kg"}[column]
             low, high = (f"{float(f'{x:.4g}'):g}" for x in rows[column].agg(["min", "max"]))
-            lines.append(
-                f"{rows['count'].sum():,} fish {name} in {rows['unit'].nunique():,} units, "
-                f"from {low} to {high} {unit}"
-            )
-    return [f"{fish['count'].sum():,} fish in {len(dataset.samples.units):,} units", *lines]
+            units = len(set(table.units["unit"].to_numpy()[rows["unit"].unique()]) - {""})
+            where = f" in {units:,} units" if units else ""
+            lines.append(f"{rows['count'].sum():,} fish {name}{where}, from {low} to {high} {unit}")
+    units = dataset.samples.units["unit"].nunique()
+    return [f"{fish['count'].sum():,} fish in {units:,} units", *lines]

@@ -2,15 +2,20 @@
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
 
+from caa._model.stocks import without_totals
 from caa._numerics.diagnostics import ESS_WANTED, RHAT_LIMIT
 from caa._output.checks.convergence import MAIN_SHARE
 from caa._output.report import axes as parts
 from caa._output.report.axes import colour
 from caa._output.report.view import View
 from caa._predict.summaries import By
+from caa._util.messages import InputError
 from caa._util.plotting import DIVERGING, GREY, Figure
 
+_MANY_AGES = 25
 _SIZES = {"mean_length": "Mean length (cm)", "mean_weight": "Mean weight (kg)"}
 
 
@@ -23,6 +28,70 @@ def numbers(view: View, by: By = None) -> Figure:
         ax.vlines(view.ages, values[:, 1], values[:, 2], color="black", linewidth=1.2)
         parts.label_axis(ax.xaxis, view.ages, view.age_labels, 30 if len(axes) == 1 else 7)
         ax.set(xlabel="Age", ylim=(0, None))
+    return figure
+
+
+def design_based(view: View) -> Figure:
+    agreement, ages = view.verdict.agreement, view.ages
+    figure, axes = parts.grid([[3, 2]] if len(ages) <= _MANY_AGES else [[1], [1]], 2.4, keys=2)
+    for i, sums in enumerate((agreement.model, agreement.design)):
+        with np.errstate(invalid="ignore", divide="ignore"):
+            measures = sums[:, 0], sums[:, 2] / sums[:, 0]
+        for ax, x in zip(axes, measures, strict=True):
+            limits = np.full((3, len(ages)), np.nan)
+            (known,) = np.nonzero(np.isfinite(x[0]))
+            limits[0, known] = x[0, known] if i else x[:, known].mean(axis=0)
+            limits[1:, known] = np.nanquantile(x[:, known], view.quantiles, axis=0)
+            parts.ranges(ax, ages + 1.1 * parts.dodge(i, 2), limits, color=colour(i))
+    for ax, title in zip(axes, ("Fish caught", "Mean weight (kg)"), strict=True):
+        parts.label_axis(ax.xaxis, ages, view.age_labels, 10 if len(ages) <= _MANY_AGES else 30)
+        ax.set(xlabel="Age", ylim=(0, None), xlim=(ages[0] - 0.7, ages[-1] + 0.7))
+        parts.title(ax, title)
+    parts.count_axis(axes[0].yaxis)
+    parts.legend(figure, axes[0].lines, ["Model", "Design-based"])
+    return figure
+
+
+def cohorts(view: View) -> Figure:
+    if view.years is None:
+        raise InputError("Year classes need several years. Give the landings a `year` column.")
+    years, group = np.unique(view.years, return_inverse=True)
+    ages, number = view.ages, view.catch._rough_numbers(group)
+    number = view.catch._fold(number[None], view.plus_group, False, 1)[0, 0].sum(axis=1)
+    years, number = years[number.any(axis=1)], number[number.any(axis=1)]
+    share = number / number.sum(axis=1, keepdims=True)
+    # The axis with more steps lies across the page.
+    span, (age, year) = np.ptp(years) + 1, np.meshgrid(ages, years)
+    across = len(ages) > span
+    (x, wide), (y, tall) = ((age, len(ages)), (year, span))[:: 1 if across else -1]
+    height = float(np.clip(0.4 * tall, 2.0, 6.0))
+    figure, (ax, key) = parts.grid([[45, 1]], height, right=0.75, gap=0.2)
+    born = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
+    born = born[born % (1 if len(born) <= _MANY_AGES else 5) == 0]
+    ends = np.array([years[0] - 0.5, years[-1] + 0.5])
+    paths = np.stack(np.broadcast_arrays(ends - born[:, None], ends), axis=2)
+    ax.add_collection(
+        LineCollection(paths if across else paths[..., ::-1], colors="#D0D0D0", lw=0.6)
+    )
+    diameter = 72 * np.clip(1.3 * min(7.7 / wide, height / tall), 0.2, 0.5)
+    bubbles = ax.scatter(
+        *(x, y, diameter**2 * share / share.max(), share / share.mean(axis=0)),
+        cmap=DIVERGING,
+        norm=LogNorm(1 / 3, 3),
+        edgecolors="black",
+        linewidths=0.4,
+        zorder=3,
+    )
+    of_ages, of_years = (ax.xaxis, ax.yaxis) if across else (ax.yaxis, ax.xaxis)
+    parts.label_axis(of_ages, ages, view.age_labels, 20)
+    parts.label_axis(of_years, years, years.tolist(), 14)
+    of_ages.set_label_text("Age")
+    of_years.set_label_text("Year")
+    ax.set(xlim=(x.min() - 0.7, x.max() + 0.7), ylim=(y.min() - 0.7, y.max() + 0.7))
+    bar = figure.colorbar(bubbles, key, label="Against the age's mean")
+    bar.set_ticks([1 / 3, 1, 3], labels=["⅓", "1", "3"])
+    bar.minorticks_off()
+    key.yaxis.set_label_coords(3.2, 0.5)
     return figure
 
 
@@ -104,7 +173,7 @@ def correlation(view: View) -> Figure:
 def convergence(view: View) -> Figure:
     titles, number = view.panels(None), view.draws()["number"]
     figure, axes = parts.grid([[1, 1, 1]], 2.1, left=0.6, gap=0.65, keys=len(view.layout.stocks))
-    table = view.at_age().iloc[: len(titles) * len(view.ages)]
+    table = without_totals(view.at_age()).reset_index(drop=True)
     for ax, name, title, limit in (
         (axes[0], "ess", "Effective sample size", ESS_WANTED),
         (axes[1], "rhat", "R-hat", RHAT_LIMIT),

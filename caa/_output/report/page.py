@@ -1,79 +1,138 @@
 """The report as one HTML file."""
 
-from __future__ import annotations
-
 import io
 import os
 import warnings
 from base64 import b64encode
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import matplotlib as mpl
 import numpy as np
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 
+from caa._model import design
 from caa._numerics.diagnostics import ESS_WANTED, RHAT_LIMIT
-from caa._output.checks import coverage
+from caa._output.checks import coverage, verdict
 from caa._output.checks.convergence import advise
-from caa._output.report import tables
+from caa._output.checks.grades import FAIL, WARN
+from caa._output.report import map_figures, tables
 from caa._output.report.figures import KINDS
 from caa._output.report.view import View
+from caa._predict.design_based.opinion import RESAMPLES, percent
 from caa._predict.summaries import By, names_in
 from caa._util.files import replacing
-from caa._util.messages import recording
+from caa._util.messages import listing, recording
+from caa._util.parallel import _start_method, workers
 from caa._util.plotting import style
 from caa._version import __version__
 
-if TYPE_CHECKING:
-    from caa._predict.summaries import Summaries
-
 _MOST_PANELS = 12
+_MOST_WORKERS = 6
+Images = dict[str, Callable[[], str]]
+# Forked workers find their views here, since a catch is too large to send.
+_views: dict[int, View] = {}
 
 
-def write_report(
-    catch: Summaries, path: str | os.PathLike[str], by: By, plus_group: int | None, interval: float
-) -> None:
+def write_report(view: View, path: str | os.PathLike[str], by: By) -> None:
     """See `Catch.report`."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    names = names_in(by)
     with replacing(Path(path).expanduser()) as scratch:
-        contents = _contents(View(catch, plus_group, interval), names_in(by))
-        page = environment.from_string(template).render(contents)
+        # What the figures share is worked out before the workers start.
+        view.verdict, view.few, view.at_age(names)
+        with _drawing(view, _figures(view, names)) as images:
+            contents = _contents(view, names) | {"images": images}
+            page = environment.from_string(template).render(contents)
         scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
+    """The kind and arguments of each figure that this catch has, the slowest first."""
+    wanted = {
+        "effects": view.terms,
+        "residuals": view.layout.length,
+        "fit": True,
+        "length": view.layout.length,
+        "map": view.areas,
+        "area_effects": map_figures.area_terms(view),
+        "cohorts": view.years is not None,
+        "coverage": view.cell_columns,
+    }
+    found: dict[str, tuple[Any, ...]] = {k: (k,) for k in (*wanted, *KINDS) if wanted.get(k, True)}
+    if by and len(view.panels(by, total=True)) <= _MOST_PANELS:
+        found["by"] = "age", by
+    return found
+
+
+@contextmanager
+def _drawing(view: View, figures: dict[str, tuple[Any, ...]]) -> Iterator[Images]:
+    """For each figure, a function that gives its image. Workers draw them if they can fork."""
+    cores = min(view.catch._prediction.cores, _MOST_WORKERS)
+    if cores == 1 or _start_method() != "fork":
+        yield {name: partial(_image, view, *job) for name, job in figures.items()}
+        return
+    _views[id(view)] = view
+    try:
+        with workers(cores) as pool:
+            yield {k: pool.submit(_image_of, id(view), *job).result for k, job in figures.items()}
+    finally:
+        del _views[id(view)]
+
+
+def _image_of(view: int, kind: str, *by: By) -> str:
+    return _image(_views[view], kind, *by)
 
 
 def _contents(view: View, by: list[str]) -> dict[str, Any]:
     layout, (chains, draws) = view.layout, view.posterior.shape
     with recording(mute=True) as advice:
         advise(view.at_age(), draws)
-    # The advice given with the prediction may be for another plus group.
-    notes = [x for x in view.catch.notes if x.kind != "convergence"]
+    # These have their own sections, and may have been given for another plus group.
+    elsewhere = "convergence", "design-based", verdict.KIND
+    notes = [x for x in view.catch.notes if x.kind not in elsewhere]
     cells = coverage.coverage(layout, view.landings, view.cell_columns)
     total, *limits = view.limits(view.draws()["number"].sum(axis=(2, 3, 4)).ravel())
+    agreement = view.verdict.agreement
+    second = agreement.design[:, 0].sum(axis=1)
+    unmapped = map_figures.unmapped(view) if view.areas else None
     return {
         "view": view,
         "layout": layout,
         "by": by,
-        "plot_by": len(view.panels(by, total=True)) <= _MOST_PANELS,
-        "image": lambda kind, *by: _image(view, kind, *by),
         "tables": tables,
-        "tonnes": view.landings.table["weight"].sum() / 1000,
+        "landed": view.landings.describe(),
         "total": [_count(float(x)) for x in (total, *limits)],
-        "samples": coverage.describe_samples(layout),
+        "verdict": view.verdict,
+        "grades": {"warn": percent(WARN), "fail": percent(FAIL)},
+        "second": [_count(x) for x in (second[0], *np.quantile(second[1:], view.quantiles))],
+        "resamples": RESAMPLES,
+        "borrowing": [x.text for x in agreement.opinion.borrowed()],
+        "borrowed": tables.borrowed(view),
+        "differences": tables.differences(view) if len(agreement.opinion.cells) > 1 else None,
+        "misread": (layout.dataset.age_error != np.eye(len(layout.ages))).any(),
+        "unmapped": ""
+        if unmapped is None or unmapped.empty
+        else f"{listing(unmapped.index)}, with {tables.digits(unmapped.sum())} tonnes",
+        "samples": coverage.describe_samples(layout) + design.describe(layout, view.landings),
         "cells": cells,
         "coverage": coverage.describe(cells),
         "advice": [x.text for x in advice],
-        "unconverged": any(x.level == "warning" for x in advice),
         "warnings": [x.text for x in notes if x.level == "warning"],
         "notes": [x.text for x in notes if x.level == "note"],
         "wanted": {"ess": ESS_WANTED, "rhat": RHAT_LIMIT},
         "model": [line.strip() for line in layout.specification.describe(layout.ages)],
-        "sources": [x.name for x in (layout.dataset.samples, layout.dataset.weights) if x],
+        "sources": list(
+            dict.fromkeys(x for t in layout.dataset.tables for x in t.name.split(" and "))
+        ),
         "chains": chains,
         "draws": draws,
         "version": __version__,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,13 @@ import pandas as pd
 
 from caa._model.gaussian import GaussianSubmodel
 from caa._numerics.diagnostics import ESS_WANTED, RHAT_LIMIT
-from caa._output.checks.coverage import factors
 from caa._output.checks.parameters import summarise
-from caa._output.report.check_figures import CHECK_TITLES
 from caa._output.report.view import View
 from caa._predict.summaries import By, names_in
 from caa.priors import Prior
 
 MOST_ROWS = 2000
-_MISFITS = 15
+_DIFFERENCES = 8
 Format = str | Callable[[Any], str] | None
 
 
@@ -40,7 +39,7 @@ def _table(columns: Sequence[tuple[str, Any, Format]], flagged: Any = False) -> 
             return str(value)
         return "–" if pd.isna(value) else form(value) if callable(form) else format(value, form)
 
-    cells = [[text(x, form) for x in list(values)[:MOST_ROWS]] for _, values, form in columns]
+    cells = [[text(x, form) for x in islice(values, MOST_ROWS)] for _, values, form in columns]
     count = len(columns[0][1])
     return Table(
         headers=[header for header, _, _ in columns],
@@ -66,7 +65,7 @@ def at_age(view: View, by: By = None) -> Table:
     return _table(
         [
             *((name, table[name], None) for name in names_in(by)),
-            *([("Stock", table["stock"], None)] if view.layout.stocks else []),
+            *((axis.title(), table[axis], None) for axis in view.layout.class_axes),
             ("Age", ages, str),
             *((name.title(), table[name], ",.0f") for name in ("number", "lower", "upper")),
             ("CV", table["cv"], ".2f"),
@@ -96,33 +95,38 @@ def cells(table: pd.DataFrame) -> Table:
     )
 
 
-def misfits(view: View) -> tuple[Table, list[str]]:
-    """The clearest failures of length given age, and for each grouping how many groups fail."""
-    found, counts = [], []
-    groupings = ["age", *["stock"] * bool(view.layout.stocks), *factors(view.layout), "unit"]
-    for name in dict.fromkeys(groupings):
-        table = view.checks(name).rename(columns={name: "label"})
-        fails = table[np.minimum(table["p"], 1 - table["p"]) < 0.001]
-        counts.append(f"{fails['label'].nunique():,} of {table['label'].nunique():,} by {name}")
-        # In widths of the expected range, since the p of gross failures all round to 0 or 1.
-        width = np.maximum(fails["upper"] - fails["lower"], 1 / fails["fish"])
-        gap = abs(fails["observed"] - fails["expected"]) / width
-        worst = fails.assign(group=[f"{name} {x}" for x in fails["label"]], gap=gap)
-        found.append(worst.nlargest(_MISFITS if name == "age" else 3, "gap"))
-    rows = pd.concat(found).nlargest(_MISFITS, "gap")
-    forms = [".1%" if check.endswith("tail") else ".2f" for check in rows["check"]]
-    shown = {
-        name: [format(x, form) for x, form in zip(rows[name], forms, strict=True)]
-        for name in ("observed", "lower", "upper")
-    }
-    columns: list[tuple[str, Any, Format]] = [
-        ("Group", rows["group"], None),
-        ("Check", rows["check"].map(CHECK_TITLES), None),
-        ("Fish", rows["fish"], ","),
-        ("Observed", shown["observed"], str),
-        ("Expected", list(map("{} to {}".format, shown["lower"], shown["upper"])), str),
-    ]
-    return _table(columns), counts
+def differences(view: View) -> Table:
+    """The cells that explain most of the difference from the design-based estimate."""
+    agreement = view.verdict.agreement
+    cells = agreement.cells.nlargest(_DIFFERENCES, "explains")
+    cells = cells[cells["explains"] > 0]
+    return _table(
+        [
+            ("Cell", list(map(agreement.opinion.name, cells.index)), None),
+            ("Weight", cells["share"], ".1%"),
+            ("Units", cells["units"].where(cells["source"] == "", 0), ","),
+            ("Explains", cells["explains"], ".0%"),
+            ("Most at age", np.take(view.age_labels, cells["age"]), str),
+            ("Model", cells["model"], ",.0f"),
+            ("Design-based", cells["design"], ",.0f"),
+        ],
+        flagged=cells["source"] != "",
+    )
+
+
+def borrowed(view: View) -> Table:
+    """The cells without samples, heaviest first."""
+    opinion = view.verdict.agreement.opinion
+    cells = opinion.cells[(opinion.cells["source"] != "") & (opinion.cells["share"] > 0)]
+    cells = cells.sort_values("share", ascending=False, kind="stable")
+    return _table(
+        [
+            ("Cell", list(map(opinion.name, cells.index)), None),
+            ("Weight", cells["share"], ".2%"),
+            ("Borrows from", cells["source"], None),
+            ("Units there", cells["units"], ","),
+        ]
+    )
 
 
 def parameters(view: View) -> Table:

@@ -2,35 +2,49 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from caa._input.tables.cells import column_key
 from caa._model.block import Block
+from caa._model.stocks import TOTAL, class_labels
 from caa._model.submodel import Submodel
-from caa._output.checks.coverage import cell_columns
 from caa._output.checks.lengths import Residuals
+from caa._output.checks.verdict import Verdict, verdict
+from caa._output.report.areas import Areas, find_areas
+from caa._predict.design_based.opinion import cell_columns
 from caa._predict.summaries import By, check_plus_group, names_in
-from caa._util.arguments import check_interval
+from caa._util.arguments import check_interval, tails
 from caa._util.arrays import Array
 
 if TYPE_CHECKING:
     from caa._predict.summaries import Summaries
 
+_TOTALS = {"sex": "All sexes", "stock": "All stocks"}
+
 
 class View:
     """A catch, with the plus group and interval under which it is shown."""
 
-    def __init__(self, catch: Summaries, plus_group: int | None, interval: float) -> None:
+    def __init__(
+        self,
+        catch: Summaries,
+        plus_group: int | None,
+        interval: float,
+        polygons: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._polygons = polygons
         self.catch, self.plus_group, self.interval = catch, plus_group, check_interval(interval)
         self.layout, self.posterior = catch._layout, catch._prediction.posterior
         self.landings = catch._prediction.landings
         self.ages = self.layout.ages[: check_plus_group(plus_group, self.layout.ages) + 1]
         self.age_labels = [f"{age}{'+' * (age == plus_group)}" for age in self.ages.tolist()]
         self.percent = f"{100 * self.interval:g}%"
-        self.quantiles = [(1 - self.interval) / 2, (1 + self.interval) / 2]
+        self.quantiles = tails(interval)
         self.cell_columns = cell_columns(self.layout, self.landings)
         self._checks: dict[tuple[str, ...], pd.DataFrame] = {}
 
@@ -45,9 +59,31 @@ class View:
         """A title for each group and stock, in the order of the draws."""
         labels = self.catch._groups(by)[0]
         groups = [[f"{name} {labels[name][i]}" for name in labels] for i in labels.index]
-        stocks = [[name] for name in self.layout.stocks] + [["All stocks"]] * total
-        stocks = stocks if self.layout.stocks else [[]]
+        classes = class_labels(self.layout.class_axes, total)
+        stocks = [
+            [_TOTALS[str(axis)] if x == TOTAL else x for axis, x in row.items()]
+            for _, row in classes.iterrows()
+        ]
         return [", ".join(group + stock) for group in groups for stock in stocks]
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict(self.catch, self.plus_group)
+
+    @cached_property
+    def areas(self) -> Areas | None:
+        return find_areas(self.layout, self.landings, self._polygons)
+
+    @cached_property
+    def years(self) -> np.ndarray | None:
+        """The year of each landing, if there are several."""
+        table = self.landings.table
+        for column in table:
+            if column_key(str(column)) == "year":
+                years = pd.to_numeric(table[column], errors="coerce")
+                if (years % 1 == 0).all() and years[table["weight"] > 0].nunique() > 1:
+                    return years.to_numpy(int)
+        return None
 
     @cached_property
     def few(self) -> dict[str, Array]:

@@ -88,7 +88,7 @@ def test_the_report_has_no_error_and_asks_for_nothing(tab, report):
     shown, problems, requests = tab.visit(report)
     assert problems == []
     assert requests == set()
-    assert len(shown["images"]) == 11
+    assert len(shown["images"]) == 12
     assert all(shown["images"])
     assert not shown["overflow"]
 

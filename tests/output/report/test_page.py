@@ -35,10 +35,10 @@ class Page(HTMLParser):
 def test_contents(catch, report):
     page = Page(report)
     assert " ".join(page.sections) == (
-        "age size length correlation coverage effects fit convergence notes model"
+        "verdict age design size length correlation coverage effects fit convergence notes model"
     )
     assert next(iter(page.figures)) == "Catch at age"
-    assert {attrs["href"][1:] for tag, attrs in page.tags if tag == "a"} == set(page.sections)
+    assert {attrs["href"][1:] for tag, attrs in page.tags if tag == "a"} >= set(page.sections[1:])
     row = catch.at_age(plus_group=11, interval=0.8).iloc[-1]
     assert f"total 11+ {row['number']:,.0f} {row['lower']:,.0f} {row['upper']:,.0f}" in page.text
     for text in (
@@ -47,7 +47,7 @@ def test_contents(catch, report):
         f"caa {caa.__version__}",
         "length ~ log(age) + gear + iid(boat)",
         "age iid(boat) sd ~ Exponential(mean 1)",
-        "not been shown to converge",
+        "Convergence. Catch at age",
         "Run longer chains",
         "No aged fish have area '30': 20.0% of the weight",
     ):
@@ -69,7 +69,7 @@ def test_no_lengths_no_covariates_and_one_draw(catch_of, tmp_path):
     page = Page(tmp_path / "report.html")
     assert "length" not in page.sections
     assert "too short to judge" in page.text
-    assert "0.0500 tonnes" in page.text
+    assert "0.05 tonnes" in page.text
     assert not re.search(r"\bnan\b", page.text)
 
 

@@ -1,0 +1,130 @@
+"""Every check of a catch, and what they come to."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from caa._output.checks import support
+from caa._output.checks.agreement import FLEXIBLE, Agreement
+from caa._output.checks.convergence import RHAT_BROKEN, advise, is_main
+from caa._output.checks.grades import TITLES, WARN, Check, Status, grade
+from caa._predict.summaries import check_plus_group
+from caa._util.messages import recording, warn
+
+if TYPE_CHECKING:
+    from caa._predict.summaries import Summaries
+
+KIND = "check"
+_MISFIT = ("design_based", "fit_ages", "fit_lengths", "fit_weights")
+
+
+class Verdict:
+    def __init__(self, catch: Summaries, plus_group: int | None) -> None:
+        self._specification = catch._layout.specification
+        # An age that a resample misses has no mean size, and a catch of nothing has no shares.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            self.agreement = agreement = Agreement(catch, plus_group)
+            self.checks = [_convergence(catch, plus_group, agreement)]
+            if not agreement.design[0, 0].any():
+                self.checks += [grade(x, 0.0, "Nothing was landed.", "") for x in [*TITLES][1:]]
+                return
+            self.checks += [
+                agreement.numbers(),
+                agreement.shares(),
+                lengths := agreement.lengths(),
+                agreement.weights(lengths),
+                support.unsampled(agreement),
+                support.outside_key(agreement),
+                support.influence(agreement),
+            ]
+
+    def having(self, status: Status) -> list[Check]:
+        return [check for check in self.checks if check.status == status]
+
+    @property
+    def status(self) -> Status:
+        return "fail" if self.having("fail") else "warn" if self.having("warn") else "pass"
+
+    @property
+    def headline(self) -> str:
+        fails, warns, count = len(self.having("fail")), len(self.having("warn")), len(self.checks)
+        if fails:
+            also = f", and {warns} {'warns' if warns == 1 else 'warn'}" if warns else ""
+            return (
+                f"{fails} of {count} checks {'fails' if fails == 1 else 'fail'}{also}. Follow the "
+                "advice before using these numbers."
+            )
+        if warns:
+            return f"No check fails, but {warns} of {count} {'warns' if warns == 1 else 'warn'}."
+        return f"All {count} checks pass."
+
+    def table(self) -> pd.DataFrame:
+        rows = [(check.name, check.status, check.value, check.advice) for check in self.checks]
+        return pd.DataFrame(rows, columns=["check", "status", "value", "advice"])
+
+    def text(self) -> str:
+        """The headline, and each check that does not pass."""
+        lines = [f"Verdict: {self.headline}"]
+        for check in (*self.having("fail"), *self.having("warn")):
+            # A setting that is broken over two lines cannot be searched for or copied.
+            advice = check.advice.replace(" = ", "\0=\0")
+            body = textwrap.indent(textwrap.fill(advice, 92, break_on_hyphens=False), " " * 8)
+            lines += [f"  {check.status.upper()}  {check.title}", body.replace("\0", " ")]
+        return "\n".join(lines)
+
+    def warn(self) -> None:
+        """Warn of the failures, once for each remedy. Convergence has its own warning.
+
+        A lesser misfit is warned of too, if the report's model was used without being asked for.
+        """
+        specification = self._specification
+        implied = specification.defaults == "report" and not specification.defaults_given
+        found: dict[str, list[Check]] = {}
+        for check in self.checks[1:]:
+            mendable = implied and check.name in _MISFIT and FLEXIBLE in check.remedy
+            if check.status == "fail" or (check.status == "warn" and mendable):
+                found.setdefault(check.remedy, []).append(check)
+        for remedy, checks in found.items():
+            names = " and ".join(check.name for check in checks)
+            verb = "fails" if any(check.status == "fail" for check in checks) else "shows misfit in"
+            worst = max(checks, key=lambda check: check.value)
+            problem = (
+                f"The catch {verb} the check{'s' * (len(checks) > 1)} {names}. {worst.finding}"
+            )
+            warn(problem, remedy, kind=KIND, place=names)
+
+
+def verdict(catch: Summaries, plus_group: int | None) -> Verdict:
+    """Worked out once for each plus group."""
+    last = check_plus_group(plus_group, catch._layout.ages)
+    if last not in catch._verdicts:
+        catch._verdicts[last] = Verdict(catch, plus_group)
+    return catch._verdicts[last]
+
+
+def _convergence(catch: Summaries, plus_group: int | None, agreement: Agreement) -> Check:
+    """The value is how far the catch of one half of a chain lies from that of all, at most."""
+    table, (chains, draws) = catch.at_age(plus_group=plus_group), catch._prediction.posterior.shape
+    with recording(mute=True) as advice:
+        advise(table, draws)
+    number = agreement.model[:, 0].reshape(chains, draws, -1)
+    mean = number.mean(axis=(0, 1))
+    halves = [x.mean(axis=1) for x in np.array_split(number, min(draws, 2), axis=1)]
+    value = float(abs(np.concatenate(halves) - mean).sum(axis=1).max() / (mean.sum() or 1))
+    main = table[is_main(table)]
+    ess, rhat = main["ess"].min(), main["rhat"].max()
+    for said in advice:
+        if said.level == "warning":
+            broken = np.isnan(rhat) or (rhat > RHAT_BROKEN and value >= WARN)
+            return Check(
+                "convergence", "fail" if broken else "warn", value, said.problem, said.remedy
+            )
+    finding = (
+        f"At the main ages the effective sample size is {ess:,.0f} or more, and R-hat is at most "
+        f"{rhat:.3f}."
+    )
+    return Check("convergence", "pass", value, finding, "")
