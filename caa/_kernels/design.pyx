@@ -66,14 +66,14 @@ cdef class Design:
 
 def quadratic(
     const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, const double[::1] values,
-    const double[:, ::1] x,
+    const double[:, ::1] x, const double[:, ::1] y,
 ):
-    """The trace of xᵀQx, for a symmetric Q given by its lower triangle."""
+    """The trace of xᵀQy, for a symmetric Q given by its lower triangle, and a symmetric x yᵀ."""
     cdef Py_ssize_t i
     cdef double total = 0, product
     with nogil:
         for i in range(values.shape[0]):
-            product = dot(&x[rows[i], 0], &x[columns[i], 0], x.shape[1])
+            product = dot(&x[rows[i], 0], &y[columns[i], 0], x.shape[1])
             total += product * values[i] * (1 if rows[i] == columns[i] else 2)
     return total
 

@@ -3,6 +3,7 @@
 The normal densities are kept until the mean sizes change. A step d in a unit's log size multiplies
 a fish's density by exp(t (y − m) − t d / 2), where t = d / sd², which is a factor for the fish
 times one for the component. So each point of a Hamiltonian path costs only multiplications.
+That needs one sd for all the ages of a stock; with more, the step must be zero.
 """
 
 import numpy as np
@@ -91,7 +92,7 @@ cdef class Groups:
     cdef const Py_ssize_t[::1] start, unit, reading, kind, stock
     cdef const double[::1] size, weight, fish, log_nodes, middle, away, total
     cdef Py_ssize_t stocks, width, components
-    cdef double[::1] density, precision, work
+    cdef double[::1] density, precision, curvature, log_height, work
     cdef double[:, ::1] centre, odds, softmax
     cdef Py_ssize_t[:, ::1] span
     cdef binomial_t binomial
@@ -116,6 +117,7 @@ cdef class Groups:
         self.softmax = np.empty((len(unit), stocks * ages))
         self.work = np.empty((self.components + 2 * stocks) * lengths.max(initial=1))
         self.precision = np.empty(stocks)
+        self.curvature, self.log_height = np.empty((2, self.components))
         self.binomial.has_binomial = 0
 
     cdef inline Batch _batch(self, Py_ssize_t b) noexcept nogil:
@@ -127,33 +129,37 @@ cdef class Groups:
         return batch
 
     def weigh(
-        self, const double[:, :, ::1] mean, const double[::1] sd, const double[:, ::1] readings
+        self, const double[:, :, ::1] mean, const double[:, ::1] sd, const double[:, ::1] readings
     ):
-        """Take the mean log size `mean[s, u]` of each age and node, and the spread `sd[s]`."""
+        """Take the mean log size `mean[s, u]` of each age and node, and each age's `sd[s]`."""
         cdef Py_ssize_t b, c, g, s, k, low, high
         cdef Batch batch
         cdef double *top = &self.work[0]
         cdef double *row
-        cdef double base, log_sd
+        cdef double base, spread
         with nogil:
             for s in range(self.stocks):
-                self.precision[s] = 1 / (sd[s] * sd[s])
+                self.precision[s] = 1 / (sd[s, 0] * sd[s, 0])
+                for k in range(self.width):
+                    c, spread = s * self.width + k, sd[s, k // self.log_nodes.shape[0]]
+                    self.curvature[c] = 0.5 / (spread * spread)
+                    self.log_height[c] = log(sd[0, 0] / spread)
             for b in range(self.unit.shape[0]):
                 batch = self._batch(b)
                 for g in range(batch.n):
                     top[g] = -1e300
                 for s in range(self.stocks):
-                    log_sd = log(sd[s] / sd[0]) if s and batch.measured else 0
                     for k in range(self.width):
                         c = s * self.width + k
                         row = batch.density + c * batch.n
-                        base = self.log_nodes[c - self.kind[c] * self.log_nodes.shape[0]] - log_sd
+                        base = self.log_nodes[c - self.kind[c] * self.log_nodes.shape[0]]
+                        base += self.log_height[c] * batch.measured
                         for g in range(batch.n):
                             row[g] = base + readings[self.reading[batch.first + g], c]
                         batch.centre[c] = mean[s, batch.unit, k] - self.middle[b]
                         log_density(
                             row, top, &self.away[batch.first], batch.centre[c],
-                            0.5 * self.precision[s] * batch.measured, batch.n,
+                            self.curvature[c] * batch.measured, batch.n,
                         )
                 for c in range(self.components):
                     row, low, high = batch.density + c * batch.n, 0, batch.n

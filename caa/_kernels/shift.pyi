@@ -22,4 +22,20 @@ class Lines:
         counts: _Array,
         direction: _Array | None,
         rng: np.random.Generator,
+        first: int = 0,
+        end: int = -1,
+    ) -> None: ...
+    def shift_correlated(
+        self,
+        effects: _Array,
+        prior: _Array,
+        logits: _Array,
+        rate: _Array,
+        counts: _Array,
+        band: _Array,
+        constant: _Array,
+        cuts: _Index,
+        rng: np.random.Generator,
+        first: int,
+        end: int,
     ) -> None: ...

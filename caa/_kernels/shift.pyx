@@ -6,6 +6,9 @@ from libc.math cimport log, sqrt
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_exponential, random_standard_normal
 
+from caa._kernels.banded cimport (
+    Band, Newton, newton_on, newton_size, propose, reverse, subtract_product,
+)
 from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
 from caa._kernels.logits cimport BATCH, newton_step
 from caa._kernels.vector cimport add_scaled
@@ -27,6 +30,8 @@ cdef class Lines:
     cdef double[:, ::1] sums, moved
     cdef Py_ssize_t[::1] touched
     cdef unsigned char[::1] seen
+    # The first effect's part in the latest line's prior: in its precision, and in its gradient.
+    cdef double first_precision, first_push
 
     def __init__(self, effects, units, prior, indicator, classes):
         self.effect_start, self.effect_index, self.effect_value = effects
@@ -42,8 +47,9 @@ cdef class Lines:
     def shift(
         self, double[:, ::1] effects, const double[::1] prior, double[:, ::1] logits,
         double[:, ::1] rate, const double[:, ::1] counts, const double[::1] direction, rng,
+        Py_ssize_t first=0, Py_ssize_t end=-1,
     ):
-        """Move along each line. `logits` are log `rate`, the counts' Poisson rates.
+        """Move along the lines from `first` to `end`. `logits` are the log of the Poisson `rate`.
 
         Each class has a column of effects, or, given a `direction`, all share the only column.
         """
@@ -53,7 +59,7 @@ cdef class Lines:
         cdef double *step = &self.sums[1, 0]
         cdef bint shared = direction is not None
         with rng.bit_generator.lock, nogil:
-            for line in range(self.indicator.shape[0]):
+            for line in range(first, end if end >= 0 else self.indicator.shape[0]):
                 precision = self._prior(line, effects, prior)
                 if self.indicator[line] and not shared:
                     self._indicator_step(line, precision, logits, rate, counts, bits)
@@ -64,12 +70,122 @@ cdef class Lines:
                 for i in range(self.effect_start[line], self.effect_start[line + 1]):
                     add_scaled(&effects[self.effect_index[i], 0], self.effect_value[i], step, width)
 
+    def shift_correlated(
+        self, double[:, ::1] effects, const double[::1] prior, double[:, ::1] logits,
+        double[:, ::1] rate, const double[:, ::1] counts, const double[:, ::1] band,
+        const double[:, ::1] constant, const Py_ssize_t[::1] cuts, rng, Py_ssize_t first,
+        Py_ssize_t end,
+    ):
+        """`shift` for one term's lines, on the windows of classes between successive `cuts`.
+
+        The precision over classes is `band` for the term, and `constant` for the first effect.
+        """
+        cdef bitgen_t *bits = bits_of(rng)
+        cdef Py_ssize_t line, i, k, classes = logits.shape[1]
+        cdef Py_ssize_t rows = max(band.shape[0], constant.shape[0])
+        cdef double[:, ::1] mixed = np.empty((rows, classes))
+        cdef Band both = Band(&mixed[0, 0], classes, rows - 1)
+        cdef double[::1] memory = np.empty(newton_size(both, 1))
+        cdef Newton newton = newton_on(both, &memory[0], 1)
+        cdef double precision
+        cdef double *away = &self.sums[0, 0]
+        cdef double *step = &self.sums[1, 0]
+        cdef double *pull = &self.sums[6, 0]
+        with rng.bit_generator.lock, nogil:
+            for line in range(first, end):
+                precision = self._prior(line, effects, prior)
+                for k in range(classes):
+                    pull[k], step[k] = 0, self.first_push * effects[0, k]
+                    away[k] = -precision * away[k] - step[k]
+                subtract_product(
+                    Band(&band[0, 0], classes, band.shape[0] - 1), away, pull, 0, classes, 1
+                )
+                for k in range(rows * classes):
+                    (&mixed[0, 0])[k] = 0
+                precision -= self.first_precision
+                add_scaled(&mixed[0, 0], precision, &band[0, 0], band.shape[0] * classes)
+                if self.first_precision:
+                    subtract_product(
+                        Band(&constant[0, 0], classes, constant.shape[0] - 1), step, pull, 0,
+                        classes, 1,
+                    )
+                    add_scaled(
+                        &mixed[0, 0], self.first_precision, &constant[0, 0],
+                        constant.shape[0] * classes,
+                    )
+                self._windows(line, newton, &cuts[0], logits, rate, counts, bits)
+                for i in range(self.effect_start[line], self.effect_start[line + 1]):
+                    k = self.effect_index[i]
+                    add_scaled(&effects[k, 0], self.effect_value[i], step, classes)
+
+    cdef void _windows(
+        self, Py_ssize_t line, Newton s, const Py_ssize_t *cuts, double[:, ::1] logits,
+        double[:, ::1] rate, const double[:, ::1] counts, bitgen_t *bits,
+    ) noexcept nogil:
+        """A Newton step on each window, given the prior's gradient in sums[6], into sums[1].
+
+        Units that all move alike are pooled as one.
+        """
+        cdef Py_ssize_t first = self.unit_start[line], units = self.unit_start[line + 1] - first
+        cdef Py_ssize_t i, k, u, low, high, n, classes = logits.shape[1]
+        cdef bint pooled = self.indicator[line]
+        cdef double *step = &self.sums[1, 0]
+        cdef double *count = &self.sums[2, 0]
+        cdef double *total = &self.sums[3, 0]
+        cdef double *squares = &self.sums[4, 0]
+        cdef double *factor = &self.moved[0, 0]
+        cdef double ratio, w, new
+        for k in range(classes):
+            step[k] = count[k] = total[k] = squares[k] = 0
+        for i in range(first, first + units):
+            u, w = self.unit_index[i], self.unit_value[i]
+            for k in range(classes):
+                count[k] += w * counts[u, k]
+                total[k] += w * rate[u, k]
+                squares[k] += w * w * rate[u, k]
+        while cuts[0] < classes:
+            s.factor.low, s.factor.high = low, high = cuts[0], cuts[1]
+            n, cuts = high - low, cuts + 1
+            for k in range(low, high):
+                s.step[k], s.pull[k] = random_standard_normal(bits), self.sums[6, k]
+                s.slope[k], s.curvature[k] = count[k] - total[k], squares[k]
+            subtract_product(s.band, step, s.pull, low, high, 1)
+            propose(s, &ratio, 1)
+            for i in range(1 if pooled else units):
+                w = 1 if pooled else self.unit_value[first + i]
+                for k in range(n):
+                    factor[i * n + k] = bounded(w * s.step[low + k])
+            exponentiate(factor, n if pooled else units * n)
+            for k in range(low, high):
+                ratio += count[k] * s.step[k]
+                s.curvature[k] = total[k] * factor[k - low] if pooled else 0
+                s.slope[k] = count[k] - s.curvature[k]
+                ratio -= s.curvature[k] - total[k] if pooled else 0
+            for i in range(0 if pooled else units):
+                u, w = self.unit_index[first + i], self.unit_value[first + i]
+                for k in range(low, high):
+                    new = rate[u, k] * factor[i * n + k - low]
+                    ratio -= new - rate[u, k]
+                    s.slope[k] -= w * new
+                    s.curvature[k] += w * w * new
+            reverse(s, &ratio, 1)
+            if not ratio > -random_standard_exponential(bits):
+                continue
+            for k in range(low, high):
+                step[k] = s.step[k]
+            for i in range(units):
+                u, w = self.unit_index[first + i], self.unit_value[first + i]
+                for k in range(low, high):
+                    logits[u, k] += w * step[k]
+                    rate[u, k] *= factor[(0 if pooled else i * n) + k - low]
+
     cdef double _prior(
         self, Py_ssize_t line, double[:, ::1] effects, const double[::1] prior
     ) noexcept nogil:
         """The prior precision of a step; its prior mean goes to sums[0]."""
         cdef Py_ssize_t i, j, k, row, count = 0
         cdef double precision = 0, value
+        self.first_precision = 0
         for i in range(self.effect_start[line], self.effect_start[line + 1]):
             for j in range(
                 self.prior_start[self.effect_index[i]], self.prior_start[self.effect_index[i] + 1]
@@ -81,6 +197,9 @@ cdef class Lines:
                 self.pushed[row] += self.effect_value[i] * prior[self.prior_source[j]]
         for i in range(self.effect_start[line], self.effect_start[line + 1]):
             precision += self.effect_value[i] * self.pushed[self.effect_index[i]]
+            if self.effect_index[i] == 0:
+                self.first_precision = self.effect_value[i] * self.pushed[0]
+        self.first_push = self.pushed[0]
         for k in range(effects.shape[1]):
             self.sums[0, k] = 0
         for i in range(count):

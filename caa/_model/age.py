@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from caa._model.block import Block, Neighbours
+from caa._model.over_age import cosines
 from caa._model.plan import Plan
 from caa._model.submodel import Submodel
 from caa._util.arrays import Array
@@ -20,6 +22,7 @@ class AgeSubmodel(Submodel):
     """Proportions in the classes stock × age.
 
     `directions` holds each directed term's shapes as orthogonal rows that sum to zero.
+    Effects that are correlated over ages are independent along the rows of `cosines`.
     """
 
     def __init__(
@@ -32,7 +35,8 @@ class AgeSubmodel(Submodel):
         stocks: int,
     ) -> None:
         super().__init__("age", plan, units, sampled, neighbours)
-        self.classes = len(ages) * stocks
+        self.ages, self.classes = ages, len(ages) * stocks
+        self.cosines, self.frequency = cosines(len(ages), stocks)
         self.directions: dict[Block, Array] = {}
         for block in self.terms:
             shapes = block.directions((ages - ages.mean()) / (ages.std() or 1.0))
@@ -47,3 +51,31 @@ class AgeSubmodel(Submodel):
                     rotation @ (shapes - shapes.mean(0)).T
                 )
                 self.directed[block] = len(rotation)
+
+    def logits(self, block: Block, effects: Array) -> Array:
+        """What a term adds to the logits, by (..., row, class), from its design times its effects."""
+        return effects @ self.directions[block] if block in self.directions else effects
+
+    def variances(self, draws: Mapping[str, Any], block: Block | None = None) -> Array:
+        """Along each cosine, the variance at sd = 1 of a term's effects, or else of the units' own.
+
+        `draws` hold parameters by their names in a fit, and their shape leads that of the result.
+        """
+        name, over_age = (block.name, block.over_age) if block else ("age.unit", self.plan.over_age)
+        if over_age is None:
+            return np.ones((*np.shape(draws[f"{name}.sd"]), self.classes))
+        values = {key: draws[f"{name}.{key}"] for key in ("sd", *over_age.names)}
+        return 1 / over_age.precisions(self.frequency, values)
+
+    def correlate(self, z: Array, draws: Mapping[str, Any], block: Block | None = None) -> Array:
+        """Give the rows of `z`, which are independent over classes, their correlation over ages."""
+        if (block.over_age if block else self.plan.over_age) is None:
+            return z
+        roots = np.sqrt(self.variances(draws, block))[..., None, 1:]
+        return (z[..., 1:] * roots) @ self.cosines[1:]
+
+    def unit_noise(self, draws: Mapping[str, Any], units: int, rng: np.random.Generator) -> Array:
+        """The own effects of new units, by (draw, unit, class)."""
+        sd = np.asarray(draws["age.unit.sd"])
+        z = rng.standard_normal((*sd.shape, units, self.classes))
+        return self.correlate(sd[..., None, None] * z, draws)

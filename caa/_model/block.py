@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from caa._model.over_age import OverAge
 from caa._model.precision import Precision
+from caa._terms.covariates import covariates_of
 from caa._terms.effects import HaulSize
 from caa._terms.formula import Call
 from caa._terms.parameters import Parameters
@@ -36,10 +38,14 @@ class Block:
         parameters: Parameters,
         units: pd.DataFrame,
         neighbours: Neighbours,
+        over_age: OverAge | None = None,
     ) -> None:
+        self.over_age = over_age
         self.name, self.call, self.parameters = name, call, parameters
-        self._prototype, self._neighbours = prototype, neighbours
+        self._prototype, self._neighbours = deepcopy(prototype), neighbours
         self.is_haul_size = isinstance(prototype, HaulSize)
+        with self.blamed():
+            self._prototype.learn(self._columns(units))
         self.term = self.set_up_on(units)
         self.design = self.design_for(units)
         with self.blamed():
@@ -56,8 +62,7 @@ class Block:
 
     def _columns(self, table: pd.DataFrame) -> pd.DataFrame:
         """The term's own columns, as the kind of value that it wants."""
-        chosen = table[[] if self.is_haul_size else list(dict.fromkeys(self._prototype.columns))]
-        return chosen.astype(float if self._prototype.numeric else object)
+        return table[[]] if self.is_haul_size else covariates_of(self._prototype, self.call, table)
 
     def set_up_on(self, table: pd.DataFrame) -> Term:
         """A new instance of the term, with the levels of this table."""

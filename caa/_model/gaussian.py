@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,12 @@ class GaussianSubmodel(Submodel):
         centre: float,
     ) -> None:
         super().__init__(name, plan, units, sampled, neighbours)
-        self.centre = centre
+        self.ages, self.centre = ages, centre
+        # What the coefficients of log sd multiply: log age from −1 to 1, and a parabola in it.
+        log_age = np.log(ages + 1.0)
+        t = (2 * log_age - log_age[0] - log_age[-1]) / (np.ptp(log_age) or 1.0)
+        basis = {"fish.age_slope": t, "fish.age_curvature": t**2}
+        self.spread_basis: dict[str, Array] = basis if plan.by_age else {}
         self.regressor = plan.growth.regressor if plan.growth else None
         self.growth_parameters = plan.growth.parameters if plan.growth else Parameters({})
         self.growth = deepcopy(plan.growth.growth) if plan.growth else None
@@ -60,6 +65,18 @@ class GaussianSubmodel(Submodel):
             if shapes is not None:
                 self.directed[block] = shapes.shape[1]
                 self._add_features(block, shapes.shape[1])
+
+    def relative_sd(self, values: Mapping[str, Any], prefix: str = "") -> Array:
+        """Each age group's sd between fish over `fish.sd`. The shape of the values leads."""
+        log_sd = np.zeros(len(self.ages))
+        for key, column in self.spread_basis.items():
+            log_sd = log_sd + np.asarray(values[prefix + key])[..., None] * column
+        return np.exp(log_sd)
+
+    def fish_sd(self, draws: Mapping[str, Any]) -> Array:
+        """The sd between fish by (draw, age group), from parameters by their names in a fit."""
+        sd = np.asarray(draws[f"{self.name}.fish.sd"])[..., None]
+        return sd * self.relative_sd(draws, f"{self.name}.")
 
     def _add_features(self, block: Block, count: int) -> None:
         self.features[block] = list(range(self.width, self.width + count))

@@ -4,16 +4,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from caa._model.defaults import Defaults
+from caa._model.over_age import Autoregressive, OverAge, OwnSpectrum
 from caa._terms import registry
 from caa._terms.effects import HaulSize
 from caa._terms.formula import Call, Formula, write_call
 from caa._terms.growth import Growth
 from caa._terms.parameters import Parameters
 from caa._terms.term import Term
-from caa.priors import Prior
+from caa._util.messages import suggest
+from caa.priors import Normal, Prior, Uniform
 
 _REGRESSORS = {"length": ("age",), "weight": ("length", "age")}
 _MEASURED = ("age", "length", "weight", "count")
+OVER_AGE = ("independent", "ar1")
+_AGE_RHO = Uniform(0, 1)
+# The coefficients of log sd in `fish(by=age)`: it can well double from the middle age to either end.
+_BY_AGE = {"age_slope": Normal(0, 0.5), "age_curvature": Normal(0, 0.3)}
 
 
 def label_of(call: Call) -> str:
@@ -22,15 +28,34 @@ def label_of(call: Call) -> str:
 
 
 class TermPlan:
-    """One term of a formula. `term` is an instance that has not been set up."""
+    """One term of a formula. `term` is an instance that has not been set up.
 
-    def __init__(self, call: Call, defaults: Defaults) -> None:
-        self.call, self.label = call, label_of(call)
-        sd = defaults.random if registry.kind_of(call).random else defaults.fixed
+    `call` lacks the keywords that concern ages, so that it can stand in another formula too.
+    """
+
+    def __init__(self, call: Call, defaults: Defaults, response: str = "age") -> None:
+        kind, self.label = registry.kind_of(call), label_of(call)
+        sd = defaults.random if kind.random else defaults.fixed
+        spectral = kind.age_spectrum is not Term.age_spectrum and response == "age"
+        written = call
+        call, self.over_age, priors = _over_age(call, response)
+        own = kind.age_parameters if spectral and "over_age" not in written.keywords else None
         self.term: Term
-        self.term, priors = registry.construct(call, {"sd": sd})
-        _check_sd(call, priors["sd"])
-        self.parameters = Parameters(priors)
+        self.term, given = registry.construct(call, {"sd": sd, **(own or {})})
+        _check_sd(call, given["sd"])
+        self.parameters = Parameters(given | priors)
+        self.call = _without(call, *(own or ()))
+        if own is not None:
+            self.over_age = OwnSpectrum(self.term)
+        if self.over_age and self.is_directed:
+            raise call.error(
+                "This term has a shape over ages already, so it cannot be correlated over them. "
+                'Remove over_age, or write iid(..., over_age="ar1").'
+            )
+        if self.over_age and not (spectral or self.term.random or "sd" in call.keywords):
+            raise call.error(
+                'over_age is for random terms. Remove it, or write iid(..., over_age="ar1").'
+            )
         for column in self.term.columns:
             if not isinstance(column, str):
                 raise call.error(f"{column!r} is no column. Put a name like that in backticks.")
@@ -59,7 +84,11 @@ class GrowthPlan:
 
 
 class Plan:
-    """One submodel's formula. `noise` has the standard deviations of units and of fish."""
+    """One submodel's formula. `noise` has the parameters of units and of fish.
+
+    `over_age` is the structure of the units' effects over ages, if any. `by_age` says whether the
+    spread between fish changes with age.
+    """
 
     def __init__(self, formula: Formula, defaults: Defaults) -> None:
         self.response, self.text = formula.response, formula.text
@@ -68,6 +97,8 @@ class Plan:
         sds: dict[str, Prior | float] = {"constant": defaults.constant, "unit": defaults.random}
         if self.response in _REGRESSORS:
             sds["fish"] = defaults.fish
+        self.over_age: OverAge | None = None
+        self.by_age, others = False, dict[str, Prior | float]()
         labels = [label_of(call) for call in formula.calls]
         for position, call in enumerate(formula.calls):
             if labels[position] in labels[:position]:
@@ -76,17 +107,38 @@ class Plan:
                 if call.name not in sds or call.arguments:
                     known = " or ".join(f"{name}(sd=...)" for name in sds)
                     raise call.error(f"This formula has only {known} to replace a prior.")
-                sds[call.name] = registry.replace_priors(call, {"sd": sds[call.name]})["sd"]
-                _check_sd(call, sds[call.name])
+                found = self._reserved(call, sds[call.name])
+                sds[call.name] = found.pop("sd")
+                others |= {f"{call.name}.{key}": prior for key, prior in found.items()}
             elif issubclass(registry.kind_of(call), Growth):
                 self.growth = self._growth(call, defaults)
             else:
-                self.terms.append(TermPlan(call, defaults))
+                self.terms.append(TermPlan(call, defaults, self.response))
         self.constant = sds.pop("constant")
-        self.noise = Parameters({f"{name}.sd": prior for name, prior in sds.items()})
+        self.noise = Parameters({f"{name}.sd": prior for name, prior in sds.items()} | others)
+        if self.by_age and self.growth and self.growth.regressor != "age":
+            raise self.growth.call.error(
+                "fish(by=age) needs a curve of age, such as log(age). Remove it from this formula."
+            )
         for term in self.terms:
             if term.term.columns == ("unit",) and not term.is_directed:
                 raise term.call.error("The unit effect is always present. Remove this term.")
+
+    def _reserved(self, call: Call, sd: Prior | float) -> dict[str, Prior | float]:
+        """The priors that `constant()`, `unit()` or `fish()` sets."""
+        priors: dict[str, Prior | float] = {}
+        if call.name == "unit" or "over_age" in call.keywords:
+            call, over_age, priors = _over_age(call, self.response)
+            if over_age and call.name != "unit":
+                raise call.error("over_age is for random terms and unit(). Remove it.")
+            self.over_age = self.over_age or over_age
+        if call.name == "fish" and "by" in call.keywords:
+            if call.keywords["by"] != "age":
+                raise call.error("The spread between fish can change only with age: fish(by=age).")
+            self.by_age, call, priors = True, _without(call, "by"), dict(_BY_AGE)
+        priors = registry.replace_priors(call, {"sd": sd, **priors})
+        _check_sd(call, priors["sd"])
+        return priors
 
     def _growth(self, call: Call, defaults: Defaults) -> GrowthPlan:
         if self.response not in _REGRESSORS:
@@ -109,6 +161,34 @@ class Plan:
     @property
     def haul_size(self) -> TermPlan | None:
         return next((term for term in self.terms if term.is_haul_size), None)
+
+
+def _without(call: Call, *keys: str) -> Call:
+    return replace(call, keywords={k: x for k, x in call.keywords.items() if k not in keys})
+
+
+def _over_age(call: Call, response: str) -> tuple[Call, OverAge | None, dict[str, Prior | float]]:
+    """The call less `over_age` and its parameters, the structure that it names, and their priors."""
+    if "over_age" in call.keywords and response != "age":
+        raise call.error(
+            f"over_age belongs in the age formula, whose terms have an effect at each age. "
+            f"Remove it from the {response} formula."
+        )
+    name = call.keywords.get("over_age", "independent")
+    if name not in OVER_AGE:
+        raise call.error(f"over_age is {name!r}. {suggest(str(name), OVER_AGE)}")
+    if name == "independent":
+        if "age_rho" in call.keywords:
+            raise call.error('age_rho is the correlation of over_age="ar1". Add that, or remove it.')
+        return _without(call, "over_age"), None, {}
+    own = replace(call, keywords={k: x for k, x in call.keywords.items() if k == "age_rho"})
+    priors = registry.replace_priors(own, {"age_rho": _AGE_RHO})
+    rho = priors["age_rho"]
+    if not (rho.lower >= -1 and rho.upper <= 1 if isinstance(rho, Prior) else -1 < rho < 1):
+        raise call.error(
+            'age_rho must lie between -1 and 1. Give a number or a prior like ("beta", 4, 2).'
+        )
+    return _without(call, "over_age", "age_rho"), Autoregressive(), priors
 
 
 def _check_sd(call: Call, sd: Any) -> None:

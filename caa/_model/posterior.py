@@ -25,7 +25,7 @@ class Variable:
 
 
 def class_axes(layout: Layout) -> dict[str, Any]:
-    return ({"stock": layout.stocks} if layout.stocks else {}) | {"age": layout.ages}
+    return layout.class_axes | {"age": layout.ages}
 
 
 def variables(layout: Layout) -> dict[str, Variable]:
@@ -50,8 +50,8 @@ def variables(layout: Layout) -> dict[str, Variable]:
         if isinstance(submodel, GaussianSubmodel):
             free = submodel.growth_parameters.free
             found |= {f"{submodel.name}.growth.{name}": scalar for name in free}
-    if layout.stocks:
-        found["stocks.certain"] = Variable((len(layout.stocks),), {"stock": layout.stocks})
+    if layout.typed:
+        found["stocks.certain"] = Variable((len(layout.stocks),), layout.class_axes)
     return found
 
 

@@ -46,7 +46,7 @@ class Entries:
     def __init__(self, term: Term, parameters: Parameters) -> None:
         self.term, self.size = term, len(term.levels)
         centre = np.array(parameters.near({}))
-        points = [centre - 0.37, centre + 0.21] if set(parameters.free) - {"sd"} else [centre]
+        points = [centre - 0.37, centre + 0.21] if own(term, parameters.free) else [centre]
         pattern = sparse.csr_array(sparse.eye_array(self.size))
         for point in points:
             matrix = sparse.csr_array(self._matrix(parameters.values(point.tolist())[0]), copy=True)
@@ -60,7 +60,7 @@ class Entries:
         self._layout: tuple[bytes, bytes] | None = None
 
     def _matrix(self, values: Mapping[str, float]) -> Any:
-        matrix = self.term.precision(**own(values))
+        matrix = self.term.precision(**own(self.term, values))
         matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
         if matrix.shape != (self.size, self.size):
             raise InputError(
@@ -82,15 +82,15 @@ class Entries:
         found = np.asarray(matrix[self.rows, self.columns], dtype=float).ravel()
         if abs(matrix).sum() > (1 + 1e-9) * np.abs(found).sum():
             raise InputError(
-                f"Its precision has new non-zero entries at {own(values)}. Keep one pattern, "
-                "with stored zeros if need be."
+                f"Its precision has new non-zero entries at {own(self.term, values)}. Keep one "
+                "pattern, with stored zeros if need be."
             )
         return found
 
 
-def own(values: Mapping[str, float]) -> dict[str, float]:
-    """The parameters that a term sees: all but `sd`."""
-    return {name: x for name, x in values.items() if name != "sd"}
+def own(term: Term, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that a term's precision takes: not `sd`, nor those of a structure over ages."""
+    return {name: x for name, x in values.items() if name != "sd" and name in term.parameters}
 
 
 class Precision:
@@ -98,7 +98,7 @@ class Precision:
 
     def __init__(self, term: Term, parameters: Parameters) -> None:
         self.term, self._entries = term, Entries(term, parameters)
-        size = len(term.levels)
+        self.names, size = list(own(term, parameters.given)), len(term.levels)
         given = term.constraints()
         self.constraints = np.zeros((0, size)) if given is None else np.atleast_2d(given)
         if self.constraints.shape[1] != size:
@@ -138,11 +138,11 @@ class Precision:
             self._cholesky = analyse(self.rows, self.columns, self.rank)
         log_determinant = self._cholesky.factor(entries)
         if math.isnan(log_determinant):
-            at = f" at {own(values)}" if own(values) else ""
+            at = f" at {own(self.term, values)}" if self.names else ""
             raise InputError(
                 f"Its precision is not positive definite{at}. Narrow the priors of its parameters, "
                 "or give `constraints` that remove its null space."
             )
         if self._closed_form:
-            log_determinant = self.term.log_determinant(**own(values))
+            log_determinant = self.term.log_determinant(**own(self.term, values))
         return entries, log_determinant, self._cholesky

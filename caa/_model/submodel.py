@@ -39,7 +39,7 @@ class Submodel:
         self.name, self.plan, self.units, self.sampled = name, plan, units, sampled
         self.constant = self._shared("constant", plan.constant)
         self.terms = [
-            Block(self._key(t.label), t.call, t.term, t.parameters, units, neighbours)
+            Block(self._key(t.label), t.call, t.term, t.parameters, units, neighbours, t.over_age)
             for t in plan.terms
         ]
         self.blocks = [self.constant, *self.terms]
@@ -61,7 +61,8 @@ class Submodel:
         ]
 
         def rank(*blocks: Block) -> int:
-            design = sparse.hstack([b.design for b in (self.constant, *blocks)], format="csr")
+            designs = [b.design @ b.precision.basis for b in (self.constant, *blocks)]
+            design = sparse.hstack(designs, format="csr")
             design = design[np.flatnonzero(self.sampled)]
             return int(np.linalg.matrix_rank((design.T @ design).toarray(), hermitian=True)) - 1
 

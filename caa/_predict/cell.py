@@ -5,17 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caa._kernels.softmax import mean_softmax
 from caa._model.coverage import Cells
 from caa._model.gaussian import GaussianSubmodel
 from caa._model.layout import Layout
 from caa._model.submodel import Submodel, exact_age
 from caa._numerics.quadrature import normal_rule
 from caa._predict.effects import Draws, LandedEffects
+from caa._predict.shares import Shares
 from caa._util.arrays import Array
-
-# Logits in one call of the kernel.
-_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -34,10 +31,14 @@ class Fish:
 
 @dataclass(frozen=True)
 class _Coefficients:
-    """A Gaussian submodel at the cells: `values[draw, cell, feature]`, and what is averaged."""
+    """A Gaussian submodel at the cells: `values[draw, cell, feature]`, and what is averaged.
+
+    `by_age` is the variance between fish if it changes with age, and is not among the `variances`.
+    """
 
     values: Array
     variances: Array
+    by_age: Array
     haul_slope: Array | float
 
 
@@ -86,33 +87,17 @@ class CellModel:
     def _shares(self, draws: Draws, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
         """For each node of haul size: its residual, and its part of the proportions at age."""
         age = self.layout.age
-        variance = draws["age.unit.sd"] ** 2
-        logits = np.zeros((len(variance), self.size, age.classes))
-        spread = []
-        for block in (block for block in age.blocks if not block.is_haul_size):
-            effects, directions = self.effects[block], age.directions.get(block)
-            if not effects.averaged:
-                found = effects.at_cells(draws, rng)
-                logits += found if directions is None else found @ directions
-            elif directions is None:
-                variance = variance + effects.variance(draws)
-            else:
-                spread.append((effects.variance(draws), directions))
-        axes = _principal_axes(spread, len(variance), age.classes)
-        nodes, weights = normal_rule(axes.shape[1])
-        haul_sd = draws["haulsize.unit.sd"] if self.layout.haul else np.zeros(len(variance))
+        shares = Shares(age, self.effects, self.size, draws, rng)
+        haul_sd = draws["haulsize.unit.sd"] if self.layout.haul else np.zeros(len(shares.logits))
         # Only the fully read units were given delta_age.
-        sd, delta = np.sqrt(variance), self.layout.specification.delta_age * self.layout.read.mean()
+        delta = self.layout.specification.delta_age * self.layout.read.mean()
         z, haul_weights = normal_rule(int(bool(self.layout.haul)))
         # Weighting hauls by their size moves the mean of the residual to its variance.
         residuals = haul_sd * (haul_sd + z.sum(axis=1, keepdims=True))
-        slope = self._haul_slope(age, draws)
-        shifts = np.concatenate(
-            [x[:, None, None] * slope + nodes @ axes for x in residuals], axis=1
-        )
-        shares = _shifted_shares(logits, shifts, sd)
-        for residual, haul_weight in zip(residuals, haul_weights, strict=True):
-            share = sum(weight * next(shares) for weight in weights)
+        shifts = residuals.T[..., None] * (self._haul_slope(age, draws) + np.zeros(age.classes))
+        for residual, haul_weight, share in zip(
+            residuals, haul_weights, shares.shifted(shifts), strict=True
+        ):
             if delta:
                 share = np.maximum(share * (1 + delta * age.classes) - delta, 1e-6 * share)
                 share /= share.sum(axis=-1, keepdims=True)
@@ -122,7 +107,10 @@ class CellModel:
     def _coefficients(
         self, submodel: GaussianSubmodel, draws: Draws, rng: np.random.Generator
     ) -> _Coefficients:
-        noise = draws[f"{submodel.name}.unit.sd"] ** 2 + draws[f"{submodel.name}.fish.sd"] ** 2
+        noise = draws[f"{submodel.name}.unit.sd"] ** 2
+        fish = submodel.fish_sd(draws)[:, None, :, None] ** 2
+        if not submodel.spread_basis:
+            noise, fish = noise + fish[:, 0, 0, 0], np.zeros(())
         values = np.zeros((len(noise), self.size, submodel.width))
         variances = np.zeros((len(noise), 1, submodel.width))
         variances[:, 0, 0] = noise
@@ -130,10 +118,11 @@ class CellModel:
             effects, features = self.effects[block], submodel.features[block]
             span = slice(features[0], features[-1] + 1)
             if effects.averaged:
-                variances[..., span] += effects.variance(draws)[:, None, None]
+                own = np.isin(np.arange(submodel.width), features)
+                variances = variances + effects.variance(draws)[..., None] * own
             else:
                 values[..., span] += effects.at_cells(draws, rng).reshape(*values.shape[:2], -1)
-        return _Coefficients(values, variances, self._haul_slope(submodel, draws))
+        return _Coefficients(values, variances, fish, self._haul_slope(submodel, draws))
 
     def _given_age(
         self, submodel: GaussianSubmodel, coefficients: _Coefficients, draws: Draws, residual: Array
@@ -148,25 +137,13 @@ class CellModel:
         )
         intercept = coefficients.values[..., 0] + coefficients.haul_slope * residual[:, None]
         mean = (g * values[:, :, 1] if submodel.slope else g) + intercept[..., None, None]
-        variance = variances[:, :, 0]
+        variance = variances[:, :, 0] + coefficients.by_age
         for block in submodel.directed:
             shapes = submodel.shapes(block, np.log(self.exact_ages))[self.time]
             for i, feature in enumerate(submodel.features[block]):
                 mean += values[:, :, feature] * shapes[..., i, None]
                 variance = variance + variances[:, :, feature] * shapes[..., i, None] ** 2
         return mean, variance
-
-
-def _shifted_shares(logits: Array, shifts: Array, sd: Array) -> Iterator[Array]:
-    """The mean proportions for each shift of `shifts[draw, shift, class]` in turn.
-
-    The kernel makes costly tables for each draw, so it is given many shifts at once.
-    """
-    step = max(_AT_ONCE // logits.size, 1)
-    for first in range(0, shifts.shape[1], step):
-        moved = logits[:, None] + shifts[:, first : first + step, None]
-        shares = mean_softmax(moved.reshape(len(moved), -1, moved.shape[-1]), sd)
-        yield from shares.reshape(moved.shape).swapaxes(0, 1)
 
 
 def _given_length(
@@ -194,14 +171,3 @@ def _given_length(
                 exponent = exponent + x * (values[:, :, j] + 0.5 * x * variances[:, :, j])
         total += weight * np.exp(exponent)
     return total
-
-
-def _principal_axes(spread: list[tuple[Array, Array]], draws: int, classes: int) -> Array:
-    """Rows whose standard normal multiples sum to the averaged directed terms, for each draw."""
-    if not spread:
-        return np.zeros((draws, 0, classes))
-    _, sizes, span = np.linalg.svd(np.vstack([rows for _, rows in spread]), full_matrices=False)
-    span = span[sizes > 1e-9 * sizes.max(initial=0)]
-    covariance = sum(v[:, None, None] * (span @ rows.T @ rows @ span.T) for v, rows in spread)
-    variances, vectors = np.linalg.eigh(covariance)
-    return np.sqrt(np.maximum(variances, 0))[..., None] * (np.swapaxes(vectors, 1, 2) @ span)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
+from caa._model.age import AgeSubmodel
 from caa._model.coverage import Placed
 from caa._model.precision import Entries
 from caa._numerics.cholesky import analyse
@@ -29,30 +30,35 @@ class LandedEffects:
     def __init__(self, placed: Placed) -> None:
         self.placed, self.block = placed, placed.block
         self.averaged = placed.design is None
-        self._varies = bool(set(self.block.parameters.free) - {"sd"})
-        if self.averaged or len(placed.new):
+        self._varies = bool(set(self.block.parameters.free) & set(self.block.precision.names))
+        if len(placed.new):
             with self.block.blamed():
                 self._entries = Entries(placed.wider, self.block.parameters)
 
     def variance(self, draws: Draws) -> Array:
-        """The variance of a level that is drawn anew."""
+        """The variance of a level that is drawn anew, by (draw, cell), or (draw, 1) if all alike."""
+        assert self.placed.spread
         sd = draws[f"{self.block.name}.sd"]
-        diagonal = self._entries.rows == self._entries.columns
-        indices = range(len(sd) if self._varies else 1)
-        precisions = [self._entries(self.block.values(draws, i))[diagonal] for i in indices]
-        return sd**2 * np.mean(1 / np.array(precisions), axis=1)
+        each = (self.block.values(draws, i) for i in range(len(sd) if self._varies else 1))
+        return sd[:, None] ** 2 * np.array([self.placed.spread(values) for values in each])
 
-    def at_cells(self, draws: Draws, rng: np.random.Generator) -> Array:
-        """Of shape (draw, cell) or (draw, cell, class or direction)."""
+    def at_cells(
+        self, draws: Draws, rng: np.random.Generator, age: AgeSubmodel | None = None
+    ) -> Array:
+        """Of shape (draw, cell) or (draw, cell, class or direction). A term of `age` needs that."""
         assert self.placed.design is not None
         effects = draws[self.block.name]
         if len(self.placed.new):
             old = effects.reshape(*effects.shape[:2], -1).astype(float)
-            new = self._draw_new(draws, old, rng).reshape(len(old), -1, *effects.shape[2:])
+            z = rng.standard_normal((len(old), len(self.placed.new), old.shape[2]))
+            if self.block.over_age:
+                assert age
+                z = age.correlate(z, draws, self.block)
+            new = self._draw_new(draws, old, z).reshape(len(old), -1, *effects.shape[2:])
             effects = np.concatenate([effects, new], axis=1)
         return times(self.placed.design, effects)
 
-    def _draw_new(self, draws: Draws, old: Array, rng: np.random.Generator) -> Array:
+    def _draw_new(self, draws: Draws, old: Array, z: Array) -> Array:
         """The unseen levels given the others, from the precision over both."""
         placed, entries = self.placed, self._entries
         count, size = len(old), len(placed.new)
@@ -64,7 +70,7 @@ class LandedEffects:
         inner, border = (rows < size) & (columns <= rows), (rows < size) & (columns >= size)
         cholesky = analyse(rows[inner], columns[inner], size)
         sd = draws[f"{self.block.name}.sd"]
-        new = rng.standard_normal((count, size, old.shape[2])) * sd[:, None, None]
+        new = z * sd[:, None, None]
         for batch in (slice(i, i + 1) for i in range(count)) if self._varies else [slice(0, count)]:
             with self.block.blamed():
                 values = entries(self.block.values(draws, batch.start))

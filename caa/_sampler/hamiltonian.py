@@ -53,12 +53,15 @@ class Hamiltonian:
         effects, own, size = self._split(x)
         slopes, precisions = self._split(gradient), self._split(diagonal)
         effects[:], own[:] = age.effects, age.residual
-        precisions[1][:], precisions[2][:] = age.noise.values["unit.sd"] ** -2, 1.0
+        unit_precision = age.unit_precision()
+        precisions[1][:], precisions[2][:] = unit_precision.diagonal(), 1.0
+        spans = zip(system.spans, age.priors, strict=True)
+        correlated = [(span, prior().matrix) for span, prior in spans if prior.over_age]
         for s, regression in enumerate(self.sizes):
             size[s] = regression.unit_effects
             precisions[2][s] = regression.noise.values["unit.sd"] ** -2
         rest, size_origin = age.logits - own - system.design.times(effects), size.copy()
-        effects_pull = self._split(pull)[0]
+        effects_pull, own_pull, _ = self._split(pull)
 
         def evaluate(height: bool) -> float:
             """Update `gradient`; with `height`, return the log density."""
@@ -69,6 +72,10 @@ class Hamiltonian:
             slopes[0][:] = system.design.project(slopes[1])
             np.multiply(diagonal, x, out=pull)
             effects_pull[:] = prior.times(effects)
+            for span, matrix in correlated:
+                effects_pull[span] = effects_pull[span] @ matrix
+            if age.unit.over_age:
+                np.matmul(own, unit_precision, out=own_pull)
             np.subtract(gradient, pull, out=gradient)
             return value - float(x @ pull) / 2 if height else math.nan
 
@@ -80,21 +87,28 @@ class Hamiltonian:
             share = 1 / (1 + 0.2 * self.chain.sweep) if self.information.any() else 1.0
             self.information += share * (found - self.information)
         mass = self.information + diagonal
-        self._split(mass)[0] += system.prior_diagonal()[:, None]
+        firmness = system.prior_diagonal()[:, None] * np.ones(age.classes)
+        for span, matrix in correlated:
+            firmness[span] *= matrix.diagonal()
+        self._split(mass)[0] += firmness
         stride = self.stride.item() * rng.uniform(0.6, 1.2)
         # The momentum is held as the step in x that it gives.
         kick = stride**2 / mass
+        if any(regression.spread for regression in self.sizes):
+            # The kernel can step a unit's sizes only if all its ages have one spread.
+            kick[self._ends[1] :] = 0
         velocity = np.sqrt(kick) * rng.standard_normal(len(x))
+        inertia = mass / stride**2
         # A path that diverges ends in NaN, and is rejected.
         with np.errstate(all="ignore"):
-            before = evaluate(height=True) - velocity @ (velocity / kick) / 2
+            before = evaluate(height=True) - velocity @ (velocity * inertia) / 2
             velocity -= kick * gradient / 2
             for leap in range(self.leaps):
                 velocity += kick * gradient
                 x += velocity
                 after = evaluate(height=leap == self.leaps - 1)
             velocity += kick * gradient / 2
-            gain = float(after - velocity @ (velocity / kick) / 2 - before)
+            gain = float(after - velocity @ (velocity * inertia) / 2 - before)
         chance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
         if rng.random() < chance:
             age.effects[:] = effects

@@ -1,7 +1,7 @@
 """Metropolis moves for parameters that have no conjugate draw."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -63,13 +63,25 @@ class Walker:
 
     `values` is a new dict after every change, so its identity tells others when to recompute.
     Once the chain has settled, each parameter takes its turn in one sweep out of `period`.
+    `walk` leaves those that are `held` to another move.
     """
 
-    def __init__(self, chain: Chain, name: str, parameters: Parameters, period: int = 1) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        name: str,
+        parameters: Parameters,
+        period: int = 1,
+        held: Collection[str] = (),
+    ) -> None:
         self.chain, self.name, self.parameters, self.period = chain, name, parameters, period
         self.point = chain.array(f"{name}.point", np.zeros(len(parameters)))
         self._free = list(parameters.free.items())
-        self._strides = [Proposal(chain, f"{name}.{key}.stride") for key in parameters.free]
+        self._strides = {
+            index: Proposal(chain, f"{name}.{key}.stride")
+            for index, key in enumerate(parameters.free)
+            if key not in held
+        }
         self.refresh()
 
     def refresh(self) -> None:
@@ -117,7 +129,7 @@ class Walker:
             moved()
             return True
 
-        for index, stride in enumerate(self._strides):
+        for index, stride in self._strides.items():
             if self.chain.is_turn(self.period, index):
                 self.move(index, stride, gain)
         return current

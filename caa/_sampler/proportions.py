@@ -6,27 +6,33 @@ from typing import Any
 
 import numpy as np
 
+from caa._kernels.correlated import update_classes, update_windows
 from caa._kernels.design import centre
 from caa._kernels.logits import absorb_gamma, update_scalars
 from caa._kernels.scale import follow
 from caa._model.age import AgeSubmodel
+from caa._sampler.block_draw import BlockDraw, CosineBlockDraw
 from caa._sampler.chain import Chain
 from caa._sampler.low_rank import LowRank
 from caa._sampler.metropolis import Walker
-from caa._sampler.scale import Follow, Scale
+from caa._sampler.over_age import AgePrior
+from caa._sampler.scale import CorrelatedScale, Follow, Scale, UnitScale
 from caa._sampler.shift import Shift
 from caa._sampler.system import Effects, Part, System
 from caa._util.arrays import Array
 
 # The scale move does most for the standard deviations, so the block draw moves them less often.
 _PERIOD = 3
+# Sweeps between two tunings of the scale move.
+_TUNING = 25
 
 
 class Proportions:
     """The block draw, the unit step, and the shift and scale moves.
 
     The likelihood cannot see a change of all classes alike. The block draw works without that
-    direction; the other moves draw it from its prior first, which makes the classes independent.
+    direction; the other moves draw it from its prior first. The classes are then independent, or
+    linked only as the `priors` over ages say.
     """
 
     def __init__(self, chain: Chain, submodel: AgeSubmodel, counts: Array) -> None:
@@ -41,34 +47,45 @@ class Proportions:
             for block, directions in submodel.directions.items()
         ]
         self.noise = Walker(chain, "age", submodel.plan.noise, _PERIOD)
+        self.unit = AgePrior(submodel, submodel.plan.over_age, self.noise, "unit.")
+        self.priors = [AgePrior(submodel, e.block.over_age, e) for e in self.blocks]
+        self.correlated = any(prior.over_age for prior in (self.unit, *self.priors))
+        self._block = BlockDraw(system, self.unit)
+        if self.correlated and self.classes > 1:
+            self._block = CosineBlockDraw(system, self.unit, self.priors)
         self._collapsed = [self.noise, *(e for e in self.blocks if len(e.point))]
         self.walkers = [*self._collapsed, *(term.walker for term in self.directed)]
         self.effects = chain.array("age.effects", np.zeros((system.size, self.classes)))
         self.logits = chain.array("age.logits", np.zeros(counts.shape))
         self.rate, self.residual, self._work = np.zeros((3, *counts.shape))
         self._scalars = self.logits.ravel(), self.rate.ravel(), counts.ravel()
-        self._gram = system.design.gram(np.ones((system.units, 1, 1)))
         slots = system.prior_slots
         self._shift = Shift(
             self.blocks, system.rows[slots], system.columns[slots], slots, self.classes, fold=True
         )
         self.mean_rate = chain.array("age.mean_rate", np.zeros(counts.shape))
         self._share = chain.array("age.share", np.ones(counts.shape))
+        self._through = 0
         self.scales = self._scale_moves()
 
     def _scale_moves(self) -> list[tuple[Scale, Follow]]:
-        moves: list[tuple[Walker, str, Array, Follow]] = [
-            (self.noise, "unit.sd", self.residual, partial(self._follow, None))
-        ]
-        for effects, span in zip(self.blocks, self.system.spans, strict=True):
-            moves.append((effects, "sd", self.effects[span], partial(self._follow_term, span)))
+        chain, moves = self.chain, list[tuple[Scale, Follow]]()
+        if self.unit.over_age:
+            unit = UnitScale(chain, self.unit, self.residual, self.logits, self.counts)
+            moves.append((unit, self._follow_unit))
+        elif "unit.sd" in self.noise.parameters.free:
+            moves.append((Scale(chain, self.noise, "unit.sd", self.residual), self._follow_unit))
+        for prior, span in zip(self.priors, self.system.spans, strict=True):
+            move = partial(self._follow_term, span)
+            if prior.over_age:
+                moves.append((CorrelatedScale(chain, prior, self.effects[span]), move))
+            elif "sd" in prior.walker.parameters.free:
+                moves.append((Scale(chain, prior.walker, "sd", self.effects[span]), move))
         for term in self.directed:
-            moves.append((term.walker, "sd", term.effects, partial(self._follow_directed, term)))
-        return [
-            (Scale(self.chain, walker, key, effects), move)
-            for walker, key, effects, move in moves
-            if key in walker.parameters.free and effects.size
-        ]
+            if "sd" in term.walker.parameters.free:
+                move = partial(self._follow_directed, term)
+                moves.append((Scale(chain, term.walker, "sd", term.effects), move))
+        return [(scale, move) for scale, move in moves if scale.moves and scale.effects.size]
 
     def start(self, totals: Array) -> None:
         """Start anew, far from the `totals` by class and from any other chain."""
@@ -87,7 +104,7 @@ class Proportions:
         self._shift.set_haul_size(residuals)
         for term in self.directed:
             term.set_haul_size(residuals)
-        self._gram = self.system.design.gram(np.ones((self.system.units, 1, 1)))
+        self._block.refresh()
 
     def step(self) -> None:
         self.draw_block()
@@ -112,59 +129,84 @@ class Proportions:
 
     def draw_block(self) -> None:
         """Move the parameters with the effects integrated out, then draw the effects."""
-        system, copies = self.system, self.classes - 1
-        response = self.logits.copy()
+        block, response = self._block, self.logits.copy()
         for term in self.directed:
             response -= term.logits()
-        squares = centre(response)
-        products = system.design.project(response)
-        noise = self.chain.rng.standard_normal(self.effects.shape)
-        centre(noise)
-
-        def log_marginal() -> float:
-            variance = self.noise.values["unit.sd"] ** 2
-            return system.condition(self._gram, products, variance, copies) - 0.5 * (
-                squares / variance + copies * system.units * math.log(variance)
-            )
+        block.observe(response, self.chain.rng)
 
         def draw() -> None:
-            self.effects[:] = system.draw(noise)
+            self.effects[:] = block.draw()
 
-        current = log_marginal()
+        current = block.log_marginal()
         draw()
         for walker in self._collapsed:
-            current = walker.walk(log_marginal, current, draw)
-        for term in self.directed:
-            response += term.logits()
-            term.draw(response, self.effects, self.noise.values["unit.sd"] ** 2)
-            response -= term.logits()
+            current = walker.walk(block.log_marginal, current, draw)
+        if self.directed:
+            residual, priors = self.logits - self.mean(), [p().matrix for p in self.priors]
+            for term in self.directed:
+                term.draw(residual, self.effects, self.unit_precision(), priors)
+
+    def unit_precision(self) -> Array:
+        """The precision over classes of a unit's own effects."""
+        return self.unit().matrix * self.noise.values["unit.sd"] ** -2
 
     def draw_units(self) -> None:
         """Restore the unseen direction, draw G, and update every logit and its `rate`."""
         rng, sd, system = self.chain.rng, self.noise.values["unit.sd"], self.system
         centre(self.effects)
-        self.effects += system.draw_prior(rng.normal(0, self.classes**-0.5, (system.size, 1)))
-        mean = self.mean()
-        absorb_gamma(self.logits, mean, self.rate, self.counts, sd, rng)
-        update_scalars(*self._scalars, mean.ravel(), sd**-2, rng)
+        unseen = system.draw_prior(rng.normal(0, self.classes**-0.5, (system.size, 1)))
+        for prior, span in zip(self.priors, system.spans, strict=True):
+            if prior.over_age:
+                unseen[span] /= math.sqrt(prior().spectrum[0])
+        self.effects += unseen
+        mean, structure = self.mean(), self.unit()
+        unseen_sd = sd / math.sqrt(structure.spectrum[0])
+        absorb_gamma(self.logits, mean, self.rate, self.counts, unseen_sd, rng)
+        if self.correlated:
+            # Windows that meet where the fish are let the young and the old tail move apart.
+            totals = np.cumsum(self.counts.sum(axis=0))
+            self._through = int(np.searchsorted(totals, rng.random() * totals[-1]))
+        if not self.unit.over_age:
+            update_scalars(*self._scalars, mean.ravel(), sd**-2, rng)
         np.subtract(self.logits, mean, out=self.residual)
+        if self.unit.over_age:
+            state = self.logits, self.rate, self.counts, self.residual, structure.band / sd**2
+            update_classes(*state, rng)
+            update_windows(*state, structure.cuts(self._through), rng)
 
     def shift(self) -> None:
-        state = self.logits, self.rate, self.counts
-        self._shift.move(self.effects, self.system.prior, *state, None, self.chain.rng)
+        state, rng = (self.logits, self.rate, self.counts), self.chain.rng
+        effects, lines = (self.effects, self.system.prior), self._shift
+        if not self.correlated:
+            lines.move(*effects, *state, None, rng)
+        for prior, span in zip(self.priors, lines.spans, strict=True) if self.correlated else ():
+            if prior.over_age or self.priors[0].over_age:
+                bands = prior().band, self.priors[0]().band, prior().cuts(self._through)
+                lines.move_correlated(*effects, *state, *bands, rng, *span)
+            else:
+                lines.move(*effects, *state, None, rng, *span)
         for term in self.directed:
             term.shift(*state)
 
-    def _follow(self, share: Array | None, change: Array, threshold: float) -> bool:
-        precision = self.noise.values["unit.sd"] ** -2
+    def _follow_unit(self, change: Array, threshold: float) -> bool:
         state = self.logits, self.rate, self.residual, self.counts
-        return follow(change, share, precision, threshold, *state, self._work)
+        return follow(change, None, 0.0, threshold, *state, self._work)
+
+    def _follow(self, change: Array, threshold: float) -> bool:
+        precision = self.noise.values["unit.sd"] ** -2
+        if self.unit.over_age:
+            rest = change * self._share - change
+            pushed = rest @ self.unit().matrix
+            threshold += precision * (np.vdot(pushed, self.residual) + np.vdot(pushed, rest) / 2)
+            precision = 0.0
+        state = self.logits, self.rate, self.residual, self.counts
+        return follow(change, self._share, precision, threshold, *state, self._work)
 
     def _follow_term(self, span: slice, change: Array, threshold: float) -> bool:
-        return self._follow(self._share, self.system.design.times(change, span.start), threshold)
+        return self._follow(self.system.design.times(change, span.start), threshold)
 
     def _follow_directed(self, term: LowRank, change: Array, threshold: float) -> bool:
-        return self._follow(self._share, term.logits(change), threshold)
+        return self._follow(term.logits(change), threshold)
 
     def _tune(self) -> None:
         """Learn how firmly the data hold each effect, forgetting the start."""
@@ -173,9 +215,9 @@ class Proportions:
         self.mean_rate += share * (self.rate - self.mean_rate)
         for scale, _ in self.scales:
             scale.observe(share)
-        if sweep % 25 != 24 and sweep != self.chain.warmup - 1:
+        if (sweep + 1) % _TUNING and sweep != self.chain.warmup - 1:
             return
-        self._share[:] = 1 / (1 + self.noise.values["unit.sd"] ** 2 * self.mean_rate)
+        self._share[:] = 1 / (1 + self.mean_rate / self.unit_precision().diagonal())
         passed = self._share * self.mean_rate
         directions = {term.walker.name: term.directions for term in self.directed}
         for scale, _ in self.scales:
@@ -191,9 +233,9 @@ class Proportions:
         spans = zip(self.blocks, self.system.spans, strict=True)
         slope = next(self.effects[s][0] for e, s in spans if e.block.is_haul_size)
         slope = slope - slope.mean()
-        variance = self.noise.values["unit.sd"] ** 2
-        precision = np.full(len(residuals), slope @ slope / variance)
-        return precision, (self.logits - self.mean()) @ slope / variance + precision * residuals
+        pushed = self.unit_precision() @ slope
+        precision = np.full(len(residuals), slope @ pushed)
+        return precision, (self.logits - self.mean()) @ pushed + precision * residuals
 
     def record(self) -> dict[str, Any]:
         found: dict[str, Any] = {"age": self.effects}

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from caa._kernels import moments
 from caa._model.gaussian import GaussianSubmodel
 from caa._model.observations import Rows
+from caa._model.precision import runs
 from caa._sampler.chain import Chain
 from caa._sampler.growth import GrowthWalker
 from caa._sampler.metropolis import Walker
+from caa._sampler.spread import Spread
 from caa._sampler.system import Effects, Part, System
 from caa._util.arrays import Array
 
@@ -37,7 +39,14 @@ class Regression:
         self.blocks = [Effects(chain, block) for block in submodel.blocks]
         parts = [Part(e, feature) for e in self.blocks for feature in submodel.features[e.block]]
         self.system = System(parts, submodel.width)
-        self.noise = Walker(chain, name, submodel.plan.noise)
+        self.noise = Walker(chain, name, submodel.plan.noise, held=submodel.spread_basis)
+        self.spread = Spread(submodel, self.noise) if submodel.spread_basis else None
+        if self.spread:
+            unit = runs(np.diff(rows.start))[0]
+            time = submodel.units["year_fraction"].to_numpy()[unit]
+            age = np.rint(rows.x[rows.point // len(submodel.node_weights)] - time).astype(np.intp)
+            self._group = np.clip(age - submodel.ages[0], 0, len(submodel.ages) - 1)
+            self._row_used = self.used[unit]
         self.growth = GrowthWalker(chain, f"{name}.growth", submodel.growth_parameters)
         self.walkers = [self.noise, *(e for e in self.blocks if len(e.point)), self.growth]
         self.effects = chain.array(f"{name}.effects", np.zeros((self.system.size, 1)))
@@ -47,6 +56,7 @@ class Regression:
         self.changed = True
         # Each keeps the current value and the one proposed.
         self._features = lru_cache(2)(self._compute_features)
+        self._sums = lru_cache(1)(self._compute_sums)
         self._moments = lru_cache(2)(self._compute_moments)
         self._equations = lru_cache(2)(self._compute_equations)
 
@@ -54,6 +64,11 @@ class Regression:
         """Start anew, given some of the regressor's values and their responses."""
         sd = 0.05 if self.submodel.regressor else 1.0
         self.noise.start({"unit.sd": sd, "fish.sd": 0.1})
+        for index, key in enumerate(self.noise.parameters.free):
+            if key in self.submodel.spread_basis:
+                # A start that weighs the ages wildly would mislead the search for the curve.
+                self.noise.point[index] = self.noise.parameters.near({key: 0.0})[index]
+        self.refresh()
         for effects in self.blocks:
             effects.start({"sd": sd})
         growth = self.submodel.growth
@@ -69,9 +84,12 @@ class Regression:
         self.changed = True
         for walker in self.walkers:
             walker.refresh()
+        if self.spread:
+            self.forget()
 
     def forget(self) -> None:
         """To be called when the rows' sums have changed."""
+        self._sums.cache_clear()
         self._moments.cache_clear()
         self._equations.cache_clear()
 
@@ -94,10 +112,17 @@ class Regression:
         features[:, 1] = g
         return features, np.zeros(len(g))
 
+    def _compute_sums(self) -> tuple[Array, float | None]:
+        """The rows' sums, each fish weighted by its relative precision, and their true number."""
+        if not self.spread:
+            return self.rows.sums, None
+        weights = self.submodel.relative_sd(self.noise.values) ** -2
+        return self.rows.sums * weights[self._group, None], self.rows.sums[:, 0] @ self._row_used
+
     def _compute_moments(self, curve: tuple[float, ...]) -> Array:
         rows, features = self.rows, self._features(curve)
         assert features
-        return moments.unit_moments(rows.start, rows.point, rows.sums, *features)
+        return moments.unit_moments(rows.start, rows.point, self._sums()[0], *features)
 
     def _compute_equations(self, curve: tuple[float, ...], ratio: float) -> tuple[Any, ...]:
         weights, products, *totals = moments.integrate_units(self._moments(curve), self.used, ratio)
@@ -113,6 +138,7 @@ class Regression:
         if self._features(curve) is None:
             return -math.inf
         gram, products, squares, log_determinant, fish = self._equations(curve, ratio)
+        fish = self._sums()[1] if self.spread else fish
         return self.system.condition(gram, products, variance) - 0.5 * (
             squares / variance + log_determinant + fish * math.log(variance)
         )
@@ -140,6 +166,22 @@ class Regression:
         moments.draw_units(
             self._moments(self._curve), self.coefficients(), ratio, variance, z, self.unit_effects
         )
+        if self.spread:
+            self.spread.step(*self._residual_squares())
+            self.forget()
+
+    def _residual_squares(self) -> tuple[Array, Array]:
+        """By age group: the number of fish that inform the parameters, and their sum of squares."""
+        mean, (n, total, squares) = np.empty(len(self._group)), self.rows.sums.T
+        self.write_means(mean)
+        self.changed, ages = True, len(self.submodel.ages)
+        squares = (squares + mean * (n * mean - 2 * total)) * self._row_used
+        fish = np.bincount(self._group, n * self._row_used, ages)
+        return fish, np.maximum(np.bincount(self._group, squares, ages), 0)
+
+    def fish_sd(self) -> Array:
+        """The current sd between fish of each age group."""
+        return self.noise.values["fish.sd"] * self.submodel.relative_sd(self.noise.values)
 
     def coefficients(self) -> Array:
         """Each unit's coefficients of the features, without its own effect."""

@@ -2,7 +2,8 @@
 
 Effects that the data pin down should stay, and those that the prior rules should scale. Warm-up
 learns a normal approximation to each effect's likelihood. The move keeps each effect at its
-quantile under that approximation; any approximation leaves it exact.
+quantile under that approximation; any approximation leaves it exact. It is a step in a partially
+non-centred parameterisation (Papaspiliopoulos, Roberts and Sköld 2007).
 """
 
 import math
@@ -10,29 +11,39 @@ from collections.abc import Callable
 
 import numpy as np
 
-from caa._kernels.design import quadratic
+from caa._kernels.correlated import transport
+from caa._kernels.design import centre, quadratic
 from caa._kernels.scale import rescale
 from caa._sampler.chain import Chain
 from caa._sampler.metropolis import Proposal, Walker
+from caa._sampler.over_age import AgePrior, Structure
 from caa._sampler.system import Effects
 from caa._util.arrays import Array
 
 Follow = Callable[[Array, float], bool]
+_LEAST_INFORMATION = 1e-8
 
 
 class Scale:
     """Moves `walker.values[key]` and the array `effects` that it is the standard deviation of."""
 
     def __init__(self, chain: Chain, walker: Walker, key: str, effects: Array) -> None:
-        self.walker, self.key, self.effects = walker, key, effects
-        self.index = list(walker.parameters.free).index(key)
+        self.chain, self.walker, self.key, self.effects = chain, walker, key, effects
         name = f"{walker.name}.{key}.scale"
-        self.stride = Proposal(chain, f"{name}.stride", 0.1)
+        free = list(walker.parameters.free)
+        self.moves = [
+            (free.index(k), Proposal(chain, f"{walker.name}.{k}.scale.stride", 0.1))
+            for k in self._keys()
+            if k in free
+        ]
         self.information = chain.array(f"{name}.information", np.zeros(effects.shape))
         self.pull = chain.array(f"{name}.pull", np.zeros(effects.shape))
         self.mean = chain.array(f"{name}.mean", np.zeros(effects.shape))
         self.log_sd = chain.array(f"{name}.log_sd", [0.0])
         self._change = np.empty(effects.shape)
+
+    def _keys(self) -> list[str]:
+        return [self.key]
 
     def observe(self, share: float) -> None:
         """Give the current state this share in the running means."""
@@ -41,17 +52,21 @@ class Scale:
 
     def tune(self, information: Array) -> None:
         """Take the likelihood's precision for each effect."""
-        if isinstance(self.walker, Effects):
-            precision = self.walker.block.precision
-            diagonal = self.walker.structure()[0][precision.rows == precision.columns]
-            information = information / diagonal[:, None]
-        self.information[:] = information
-        self.pull[:] = self.mean * (np.exp(-2 * self.log_sd) + information)
+        self.information[:] = self._relative(information)
+        self.pull[:] = self.mean * (np.exp(-2 * self.log_sd) + self.information)
 
-    def _squares(self, effects: Array) -> float:
-        assert isinstance(self.walker, Effects)
+    def _relative(self, information: Array) -> Array:
+        if not isinstance(self.walker, Effects):
+            return information
         precision = self.walker.block.precision
-        return quadratic(precision.rows, precision.columns, self.walker.structure()[0], effects)
+        return information / self.walker.structure()[0][precision.rows == precision.columns, None]
+
+    def _product(self, x: Array, y: Array) -> float:
+        """The inner product under the precision over levels."""
+        if not isinstance(self.walker, Effects):
+            return float(np.vdot(x, y))
+        precision = self.walker.block.precision
+        return quadratic(precision.rows, precision.columns, self.walker.structure()[0], x, y)
 
     def step(self, follow: Follow) -> None:
         """`follow(change, threshold)` moves the logits if they gain more than the threshold."""
@@ -63,10 +78,85 @@ class Scale:
                 self.effects, self.information, self.pull, sd, new, self._change
             )
             if isinstance(self.walker, Effects):
-                before = self._squares(self.effects)
-                after = self._squares(self.effects + self._change)
+                moved = self.effects + self._change
+                before = self._product(self.effects, self.effects)
+                after = self._product(moved, moved)
             prior = 0.5 * (before / sd**2 - after / new**2) - self.effects.size * math.log(new / sd)
             return follow(self._change, threshold - jacobian - prior)
 
-        if self.walker.move(self.index, self.stride, gain):
+        if self.walker.move(*self.moves[0], gain):
             self.effects += self._change
+
+
+class CorrelatedScale(Scale):
+    """For effects that are correlated over ages. It moves their correlation too.
+
+    The approximation is then one for each level's whole row of effects.
+    """
+
+    def __init__(self, chain: Chain, prior: AgePrior, effects: Array) -> None:
+        self.prior = prior
+        super().__init__(chain, prior.walker, prior.sd, effects)
+        self.information[:] = _LEAST_INFORMATION
+        name = f"{self.walker.name}.{self.key}.scale"
+        self.score = chain.array(f"{name}.score", np.zeros(effects.shape))
+        self._seen = np.empty(effects.shape)
+
+    def _keys(self) -> list[str]:
+        return [self.key, *self.prior.keys]
+
+    def observe(self, share: float) -> None:
+        effects = self.effects.copy()
+        centre(effects)
+        self.mean += share * (effects - self.mean)
+        # On average the likelihood pulls as hard as the prior does.
+        score = effects @ (self.prior().matrix * self.walker.values[self.key] ** -2)
+        self.score += share * (score - self.score)
+
+    def tune(self, information: Array) -> None:
+        self.information[:] = self._relative(information) + _LEAST_INFORMATION
+        self.pull[:] = self.score + self.information * self.mean
+
+    def _log_prior(self, effects: Array, structure: Structure, sd: float) -> float:
+        squares = self._product(effects, effects @ structure.matrix) / sd**2
+        rows = len(effects)
+        return 0.5 * (rows * structure.log_determinant - squares) - effects.size * math.log(sd)
+
+    def step(self, follow: Follow) -> None:
+        sd, old = self.walker.values[self.key], self.prior()
+
+        def gain(threshold: float) -> bool:
+            new_sd, new = self.walker.values[self.key], self.prior()
+            threshold -= transport(
+                *(self.effects, self.information, self.pull),
+                *(old.band / sd**2, new.band / new_sd**2, self._change, self._seen),
+            )
+            threshold -= self._log_prior(self.effects + self._change, new, new_sd)
+            return follow(self._seen, threshold + self._log_prior(self.effects, old, sd))
+
+        for move in self.moves:
+            if self.walker.move(*move, gain):
+                self.effects += self._change
+                sd, old = self.walker.values[self.key], self.prior()
+
+
+class UnitScale(CorrelatedScale):
+    """For the units' own effects, whose likelihood is at hand: it follows the current counts."""
+
+    def __init__(
+        self, chain: Chain, prior: AgePrior, residual: Array, logits: Array, counts: Array
+    ) -> None:
+        super().__init__(chain, prior, residual)
+        self.logits, self.counts = logits, counts
+
+    def observe(self, share: float) -> None:
+        self.mean += share * (self.logits - self.mean)
+
+    def step(self, follow: Follow) -> None:
+        # The Poisson likelihood, expanded around the mean logits. The moves leave this unchanged
+        # but for a level, which `transport` ignores.
+        np.subtract(self.effects, self.logits, out=self.pull)
+        self.pull += self.mean - 1
+        self.pull *= self.information
+        self.pull += self.counts
+        super().step(follow)

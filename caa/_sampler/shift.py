@@ -1,6 +1,7 @@
 """The lines along which the shift move goes."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ class Shift:
     """Moves each level of some terms together with its units' logits.
 
     With `fold`, the first term is the constant. `rows` and `columns` are the lower triangle of the
-    prior precision, whose values lie at `slots`.
+    prior precision, whose values lie at `slots`. `spans` are the terms' ranges among the moves.
     """
 
     def __init__(
@@ -45,13 +46,15 @@ class Shift:
         uneven.data = np.abs(uneven.data - 1)
         indicator = (uneven.sum(axis=1) == 0) & ~changing
         prior = symmetric_pattern(rows, columns, effects.shape[1])
-        self.move = Lines(
+        self.spans = list(pairwise(np.cumsum([0, *(m.shape[0] for m in moves)]).tolist()))
+        kernel = Lines(
             _parts(effects + constant),
             _parts(units),
             (*_parts(prior)[:2], slots[prior.data - 1]),
             indicator.astype(np.uint8),
             classes,
-        ).shift
+        )
+        self.move, self.move_correlated = kernel.shift, kernel.shift_correlated
 
     def set_haul_size(self, residuals: Array) -> None:
         for entries in self._haul_size:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from caa._model.layout import Layout
-from caa._model.submodel import exact_age
 from caa._sampler.chain import Chain, Snapshot
 from caa._sampler.hamiltonian import Hamiltonian
 from caa._sampler.haul_size import HaulSize
@@ -30,6 +29,9 @@ def open_share(layout: Layout, imputed: bool) -> float:
     groups = layout.groups
     fish = groups.count * (groups.aged[groups.reading] | (not imputed))
     is_open = np.count_nonzero(groups.likelihood, axis=(1, 2))[groups.reading] > 1
+    if imputed and (key := layout.key_groups):
+        fish = np.r_[fish, key.count]
+        is_open = np.r_[is_open, np.count_nonzero(key.likelihood, axis=(1, 2))[key.reading] > 1]
     return float(fish @ is_open / max(fish.sum(), 1))
 
 
@@ -95,13 +97,9 @@ class Sampler:
 
     def _aged_sizes(self, regression: Regression) -> tuple[Array, Array]:
         """The read ages and the sizes from which a growth function takes its start."""
-        dataset, response = self.layout.dataset, regression.submodel.plan.response
         if regression.submodel.regressor != "age":
             return np.zeros(0), np.zeros(0)
-        table = (response == "weight" and dataset.weights) or dataset.samples
-        fish = table.fish.dropna(subset=["age", response])
-        time = table.units["year_fraction"].to_numpy()[fish["unit"].to_numpy()]
-        return exact_age(fish["age"].to_numpy(), time), fish[response].to_numpy()
+        return self.layout.aged_sizes(regression.submodel.plan.response)
 
     def restore(self, snapshot: Snapshot) -> None:
         self.chain.restore(snapshot)
@@ -126,7 +124,7 @@ class Sampler:
             if regression.changed:
                 regression.write_means(ages.means[s].reshape(-1))
                 # Until the size submodels have had a step, they say nothing.
-                ages.sds[s] = regression.noise.values["fish.sd"] if self.chain.sweep else VAGUE
+                ages.sds[s] = regression.fish_sd() if self.chain.sweep else VAGUE
                 ages.stale = True
 
     def draw_true_ages(self, counts_only: bool = False) -> None:

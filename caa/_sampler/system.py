@@ -26,7 +26,7 @@ class Effects(Walker):
         super().__init__(chain, block.name, block.parameters, period)
         self.block, self.rank = block, block.precision.rank
         self.design = sparse.csr_array(block.design @ block.precision.basis)
-        self._own = [key for key in block.parameters.free if key != "sd"]
+        self._own = [key for key in block.parameters.free if key in block.precision.names]
         if self._own:
             # These are correlated with `sd`, so both need more turns.
             self.period = min(period, 2)
@@ -44,11 +44,10 @@ class Effects(Walker):
 
 @dataclass(slots=True)
 class Part:
-    """A block's effects as coefficients of one feature, their design multiplied by `scale`."""
+    """A block's effects as coefficients of one feature."""
 
     effects: Effects
     feature: int = 0
-    scale: float = 1.0
 
 
 class System:
@@ -60,7 +59,7 @@ class System:
         self.spans = [slice(a, b) for a, b in pairwise(ends)]
         self.size, self.units = int(ends[-1]), parts[0].effects.design.shape[0]
         pieces = [
-            sparse.kron(p.effects.design * p.scale, sparse.eye_array(features, 1, k=-p.feature))
+            sparse.kron(p.effects.design, sparse.eye_array(features, 1, k=-p.feature))
             for p in parts
         ]
         matrix = sparse.csr_array(sparse.hstack(pieces))
@@ -91,6 +90,7 @@ class System:
         self.prior = np.zeros(len(keys))
         self.prior_slots = np.concatenate(self._slots)
         self._written: list[object] = [None] * len(parts)
+        self._weights = [1.0] * len(parts)
         self._log_determinants, self._prior_factored = [0.0] * len(parts), False
         self._cholesky = analyse(self.rows, self.columns, self.size)
 
@@ -98,12 +98,18 @@ class System:
         for entries in self._haul_size:
             self._values[entries] = residuals
 
+    def weigh(self, weights: list[float]) -> None:
+        """Multiply each part's prior precision by a weight."""
+        if weights != self._weights:
+            self._weights, self._written = weights, [None] * len(weights)
+
     def update_prior(self) -> float:
         """Bring `prior` up to date with the parameters; return its log determinant."""
         for i, part in enumerate(self.parts):
             effects = part.effects
             if effects.values is not self._written[i]:
-                self._written[i], sd = effects.values, effects.values["sd"]
+                self._written[i] = effects.values
+                sd = effects.values["sd"] * self._weights[i] ** -0.5
                 structure, log_determinant = effects.structure()
                 self.prior[self._slots[i]], self._prior_factored = structure * sd**-2, False
                 self._log_determinants[i] = log_determinant - 2 * effects.rank * math.log(sd)

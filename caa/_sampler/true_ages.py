@@ -34,7 +34,7 @@ class TrueAges:
         self.counts = np.zeros((units, stocks * ages))
         self.sums = np.zeros((stocks, units, width, 3))
         self.tally = np.zeros((readings, stocks))
-        self.means, self.sds = np.zeros((stocks, units, width)), np.full(stocks, VAGUE)
+        self.means, self.sds = np.zeros((stocks, units, width)), np.full((stocks, ages), VAGUE)
         times, time = np.unique(layout.age.units["year_fraction"], return_inverse=True)
         x = exact_age(layout.ages, times[:, None]).ravel()
         point = (time[:, None] * width + np.arange(width)).ravel()
@@ -46,7 +46,7 @@ class TrueAges:
         self._readings = np.repeat(self._likelihood, self._nodes, axis=1)
         self._log_nodes = np.log(weights)
         # The share of each stock's otoliths that are of the certain type.
-        self.certain = chain.array("certain", np.full(len(layout.stocks), 0.5))
+        self.certain = chain.array("certain", np.full(len(layout.stocks) * layout.typed, 0.5))
 
         fish = np.bincount(groups.unit, groups.count * groups.weight, units)
         delta = layout.specification.delta_age * layout.read[:, None]
@@ -91,8 +91,9 @@ class TrueAges:
 
     def totals(self) -> Array:
         """Roughly how many aged fish each class has."""
-        groups = self.layout.groups
-        fish = np.bincount(groups.reading, groups.count, len(groups.aged)) * groups.aged
+        groups, key = self.layout.groups, self.layout.key_groups
+        tables = [groups, key] if key else [groups]
+        fish = groups.aged * sum(np.bincount(g.reading, g.count, len(g.aged)) for g in tables)
         likelihood = groups.likelihood.reshape(len(fish), -1)
         return fish @ (likelihood / likelihood.sum(axis=1, keepdims=True))
 

@@ -1,0 +1,79 @@
+"""How effects are correlated over ages.
+
+Every structure is diagonal in one basis, the discrete cosines (DCT-II), so terms with different
+structures can still be drawn together, one cosine at a time. A structure is its precision along
+each cosine. The ages of different stocks are independent.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from caa._terms.term import Term
+from caa._util.arrays import Array
+from caa._util.messages import InputError
+
+
+def cosines(ages: int, stocks: int) -> tuple[Array, Array]:
+    """Orthonormal rows over stock × age, smoothest first, and the frequency of each over ages.
+
+    The first row is constant, and so the only one that proportions cannot see.
+    """
+
+    def basis(size: int) -> Array:
+        rows = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+    rows = np.einsum("ia,js->ijsa", basis(ages), basis(stocks)).reshape(ages * stocks, -1)
+    return rows, np.repeat(np.pi / ages * np.arange(ages), stocks)
+
+
+class OverAge:
+    """A structure whose precision links ages up to `reach` apart, or any if that is None."""
+
+    names: tuple[str, ...] = ()
+    reach: int | None = None
+
+    def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
+        """At sd = 1, by frequency. If the `values` are arrays of draws, by (draw, frequency)."""
+        raise NotImplementedError
+
+
+class Autoregressive(OverAge):
+    """``effect[age] = age_rho * effect[age - 1] + sd * noise``, reflected at both ends.
+
+    The precision is (1 − ρ)²I + ρL, where L is the Laplacian of the path through the ages.
+    """
+
+    names, reach = ("age_rho",), 1
+
+    def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
+        rho = np.asarray(values["age_rho"])[..., None]
+        return (1 - rho) ** 2 + rho * (2 - 2 * np.cos(frequency))
+
+
+class OwnSpectrum(OverAge):
+    """What a term's `age_spectrum` gives."""
+
+    def __init__(self, term: Term) -> None:
+        self.term, self.names = term, tuple(term.age_parameters)
+
+    def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
+        shape = np.shape(values["sd"])
+        found = np.empty((*shape, len(frequency)))
+        for i in np.ndindex(shape):
+            own = {name: float(np.asarray(values[name])[i]) for name in self.names}
+            variances = np.asarray(self.term.age_spectrum(frequency.copy(), **own), dtype=float)
+            if variances.shape != frequency.shape or not (variances > 0).all():
+                raise InputError(
+                    f"{type(self.term).__name__}.age_spectrum must give a positive variance for "
+                    f"each frequency{f', and does not at {own}' if own else ''}. Correct it."
+                )
+            if np.isinf(variances).any():
+                raise InputError(
+                    f"{type(self.term).__name__}.age_spectrum gives an infinite variance. Add a "
+                    "small number to its denominator."
+                )
+            found[i] = 1 / variances
+        return found

@@ -1,0 +1,87 @@
+"""The proportions at age in each cell, averaged over the units that it might have."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from caa._kernels.softmax import mean_softmax
+from caa._model.age import AgeSubmodel
+from caa._model.block import Block
+from caa._numerics.logistic_normal import POINTS, mean_shares
+from caa._numerics.quadrature import normal_rule
+from caa._predict.effects import Draws, LandedEffects
+from caa._util.arrays import Array
+
+# Logits in one call of the kernel.
+_AT_ONCE = 2_000_000
+
+
+class Shares:
+    """For a batch of draws: the cells' `logits`, and the normal noise that a unit adds to them."""
+
+    def __init__(
+        self,
+        age: AgeSubmodel,
+        effects: Mapping[Block, LandedEffects],
+        cells: int,
+        draws: Draws,
+        rng: np.random.Generator,
+    ) -> None:
+        variance = draws["age.unit.sd"][:, None, None] ** 2 * age.variances(draws)[:, None]
+        self.logits = np.zeros((len(variance), cells, age.classes))
+        self._cosines, self._correlated = age.cosines, bool(age.plan.over_age)
+        directed = []
+        for block in (block for block in age.blocks if not block.is_haul_size):
+            landed, directions = effects[block], age.directions.get(block)
+            if not landed.averaged:
+                self.logits += age.logits(block, landed.at_cells(draws, rng, age))
+            elif directions is None:
+                spectrum = age.variances(draws, block)[:, None]
+                variance = variance + landed.variance(draws)[..., None] * spectrum
+                self._correlated |= bool(block.over_age)
+            else:
+                directed.append((landed.variance(draws), directions))
+        # Cells that differ in their noise are each treated as a draw of its own.
+        shape = np.broadcast_shapes(variance.shape[:2], *(v.shape for v, _ in directed))
+        self._kinds, count = shape[1], shape[0] * shape[1]
+        self._variance = np.broadcast_to(variance, (*shape, age.classes)).reshape(count, -1)
+        directed = [(np.broadcast_to(v, shape).ravel(), rows) for v, rows in directed]
+        self._axes = _principal_axes(directed, count, age.classes)
+
+    def shifted(self, shifts: Array) -> Iterator[Array]:
+        """The mean proportions with each shift of `shifts[draw, shift, class]` in turn."""
+        shape, shifts = self.logits.shape, shifts.repeat(self._kinds, axis=0)
+        logits = self.logits.reshape(len(shifts), -1, shape[2])
+        if self._correlated and shape[2] > 1:
+            own = np.sqrt(self._variance[:, 1:, None]) * self._cosines[1:]
+            loadings = np.concatenate([self._axes, own], axis=1)
+            # The shifts' errors average out too.
+            points = POINTS if shifts.shape[1] == 1 else POINTS // 2
+            for i in range(shifts.shape[1]):
+                yield mean_shares(logits + shifts[:, i, None], loadings, points, i).reshape(shape)
+            return
+        nodes, weights = normal_rule(self._axes.shape[1])
+        moves = (shifts[:, :, None] + (nodes @ self._axes)[:, None]).reshape(len(logits), -1, shape[2])
+        shares = _independent_shares(logits, moves, np.sqrt(self._variance[:, 0]))
+        for _ in range(shifts.shape[1]):
+            yield np.reshape(sum(weight * next(shares) for weight in weights), shape)
+
+
+def _independent_shares(logits: Array, shifts: Array, sd: Array) -> Iterator[Array]:
+    """The kernel makes costly tables for each draw, so it is given many shifts at once."""
+    step = max(_AT_ONCE // logits.size, 1)
+    for first in range(0, shifts.shape[1], step):
+        moved = logits[:, None] + shifts[:, first : first + step, None]
+        shares = mean_softmax(moved.reshape(len(moved), -1, moved.shape[-1]), sd)
+        yield from shares.reshape(moved.shape).swapaxes(0, 1)
+
+
+def _principal_axes(spread: list[tuple[Array, Array]], draws: int, classes: int) -> Array:
+    """Rows whose standard normal multiples sum to the averaged directed terms, for each draw."""
+    if not spread:
+        return np.zeros((draws, 0, classes))
+    _, sizes, span = np.linalg.svd(np.vstack([rows for _, rows in spread]), full_matrices=False)
+    span = span[sizes > 1e-9 * sizes.max(initial=0)]
+    covariance = sum(v[:, None, None] * (span @ rows.T @ rows @ span.T) for v, rows in spread)
+    variances, vectors = np.linalg.eigh(covariance)
+    return np.sqrt(np.maximum(variances, 0))[..., None] * (np.swapaxes(vectors, 1, 2) @ span)
