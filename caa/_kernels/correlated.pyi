@@ -3,7 +3,12 @@ import numpy as np
 from caa._util.arrays import Array, Index
 
 def update_classes(
-    logits: Array, rate: Array, counts: Array, residual: Array, band: Array, rng: np.random.Generator
+    logits: Array,
+    rate: Array,
+    counts: Array,
+    residual: Array,
+    band: Array,
+    rng: np.random.Generator,
 ) -> None: ...
 def update_windows(
     logits: Array,

@@ -34,8 +34,8 @@ class AgeSubmodel(Submodel):
         ages: NDArray[np.int64],
         stocks: int,
     ) -> None:
-        super().__init__("age", plan, units, sampled, neighbours)
-        self.ages, self.classes = ages, len(ages) * stocks
+        super().__init__("age", plan, units, sampled, neighbours, ages)
+        self.classes = len(ages) * stocks
         self.cosines, self.frequency = cosines(len(ages), stocks)
         self.directions: dict[Block, Array] = {}
         for block in self.terms:
@@ -53,7 +53,13 @@ class AgeSubmodel(Submodel):
                 self.directed[block] = len(rotation)
 
     def logits(self, block: Block, effects: Array) -> Array:
-        """What a term adds to the logits, by (..., row, class), from its design times its effects."""
+        """What a term adds to the logits, by (..., row, class).
+
+        `effects` is its design times its effects, by (..., row of the design, column of effects).
+        """
+        if block.by_age:
+            rows = effects.reshape(*effects.shape[:-2], -1, len(self.ages))
+            return np.tile(rows, self.classes // len(self.ages))
         return effects @ self.directions[block] if block in self.directions else effects
 
     def variances(self, draws: Mapping[str, Any], block: Block | None = None) -> Array:
@@ -64,18 +70,12 @@ class AgeSubmodel(Submodel):
         name, over_age = (block.name, block.over_age) if block else ("age.unit", self.plan.over_age)
         if over_age is None:
             return np.ones((*np.shape(draws[f"{name}.sd"]), self.classes))
-        values = {key: draws[f"{name}.{key}"] for key in ("sd", *over_age.names)}
-        return 1 / over_age.precisions(self.frequency, values)
-
-    def correlate(self, z: Array, draws: Mapping[str, Any], block: Block | None = None) -> Array:
-        """Give the rows of `z`, which are independent over classes, their correlation over ages."""
-        if (block.over_age if block else self.plan.over_age) is None:
-            return z
-        roots = np.sqrt(self.variances(draws, block))[..., None, 1:]
-        return (z[..., 1:] * roots) @ self.cosines[1:]
+        return 1 / over_age.precisions(self.frequency, over_age.values(draws, name))
 
     def unit_noise(self, draws: Mapping[str, Any], units: int, rng: np.random.Generator) -> Array:
         """The own effects of new units, by (draw, unit, class)."""
-        sd = np.asarray(draws["age.unit.sd"])
-        z = rng.standard_normal((*sd.shape, units, self.classes))
-        return self.correlate(sd[..., None, None] * z, draws)
+        sd, over_age = np.asarray(draws["age.unit.sd"]), self.plan.over_age
+        z = sd[..., None, None] * rng.standard_normal((*sd.shape, units, self.classes))
+        if over_age is None:
+            return z
+        return over_age.correlate(z, len(self.ages), over_age.values(draws, "age.unit"))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,10 @@ Neighbours = Mapping[str, Sequence[str]] | None
 
 
 class Block:
-    """A term's design and precision. `name` is that of its effects among a fit's draws."""
+    """A term's design and precision. `name` is that of its effects among a fit's draws.
+
+    If it is `by_age`, each level has one effect, and the design has a row for each unit and age.
+    """
 
     def __init__(
         self,
@@ -38,12 +41,15 @@ class Block:
         parameters: Parameters,
         units: pd.DataFrame,
         neighbours: Neighbours,
+        ages: Iterable[int],
         over_age: OverAge | None = None,
     ) -> None:
-        self.over_age = over_age
+        self.ages, self.over_age = tuple(map(int, ages)), over_age
+        self.by_age = type(prototype).age_design is not Term.age_design
         self.name, self.call, self.parameters = name, call, parameters
         self._prototype, self._neighbours = deepcopy(prototype), neighbours
         self.is_haul_size = isinstance(prototype, HaulSize)
+        self._prototype.ages = self.ages
         with self.blamed():
             self._prototype.learn(self._columns(units))
         self.term = self.set_up_on(units)
@@ -77,8 +83,17 @@ class Block:
 
     def design_for(self, table: pd.DataFrame, term: Term | None = None) -> sparse.csr_array:
         term = term or self.term
+        if not self.by_age:
+            return self._checked(term.design, term, table)
+        each = [self._checked(term.age_design, term, table, age) for age in self.ages]
+        order = np.arange(len(each) * len(table)).reshape(len(each), -1).T.ravel()
+        return sparse.csr_array(sparse.vstack(each, format="csr")[order])
+
+    def _checked(
+        self, method: Callable[..., Any], term: Term, table: pd.DataFrame, *age: int
+    ) -> sparse.csr_array:
         with self.blamed():
-            design = sparse.csr_array(term.design(self._columns(table)), dtype=float, copy=True)
+            design = sparse.csr_array(method(self._columns(table), *age), dtype=float, copy=True)
             if design.shape != (len(table), len(term.levels)) or not np.isfinite(design.data).all():
                 raise InputError(
                     f"Its design has the shape {design.shape}. It needs a finite number for each "

@@ -37,8 +37,8 @@ class GaussianSubmodel(Submodel):
         ages: NDArray[np.int64],
         centre: float,
     ) -> None:
-        super().__init__(name, plan, units, sampled, neighbours)
-        self.ages, self.centre = ages, centre
+        super().__init__(name, plan, units, sampled, neighbours, ages)
+        self.centre = centre
         # What the coefficients of log sd multiply: log age from −1 to 1, and a parabola in it.
         log_age = np.log(ages + 1.0)
         t = (2 * log_age - log_age[0] - log_age[-1]) / (np.ptp(log_age) or 1.0)

@@ -6,6 +6,7 @@ each cosine. The ages of different stocks are independent.
 """
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from caa._util.arrays import Array
 from caa._util.messages import InputError
 
 
+@cache
 def cosines(ages: int, stocks: int) -> tuple[Array, Array]:
     """Orthonormal rows over stock × age, smoothest first, and the frequency of each over ages.
 
@@ -38,6 +40,15 @@ class OverAge:
     def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
         """At sd = 1, by frequency. If the `values` are arrays of draws, by (draw, frequency)."""
         raise NotImplementedError
+
+    def values(self, draws: Mapping[str, Any], name: str) -> dict[str, Any]:
+        """Its parameters and the sd, from the draws of the term with this `name` in a fit."""
+        return {key: draws[f"{name}.{key}"] for key in ("sd", *self.names)}
+
+    def correlate(self, z: Array, ages: int, values: Mapping[str, Any]) -> Array:
+        """Give rows that are independent over classes this structure. They then sum to zero."""
+        rows, frequency = cosines(ages, z.shape[-1] // ages)
+        return (z * self.precisions(frequency, values)[..., None, :] ** -0.5)[..., 1:] @ rows[1:]
 
 
 class Autoregressive(OverAge):

@@ -47,6 +47,11 @@ class TermPlan:
         self.call = _without(call, *(own or ()))
         if own is not None:
             self.over_age = OwnSpectrum(self.term)
+        if self.is_by_age and response != "age":
+            raise call.error(
+                f"This term has an effect that depends on age, which only the age formula can "
+                f"take. Remove it from the {response} formula."
+            )
         if self.over_age and self.is_directed:
             raise call.error(
                 "This term has a shape over ages already, so it cannot be correlated over them. "
@@ -71,7 +76,12 @@ class TermPlan:
 
     @property
     def is_directed(self) -> bool:
-        return type(self.term).directions is not Term.directions
+        """Whether its effects have a shape over ages that the term gives them."""
+        return type(self.term).directions is not Term.directions or self.is_by_age
+
+    @property
+    def is_by_age(self) -> bool:
+        return type(self.term).age_design is not Term.age_design
 
 
 @dataclass(frozen=True)
@@ -179,7 +189,9 @@ def _over_age(call: Call, response: str) -> tuple[Call, OverAge | None, dict[str
         raise call.error(f"over_age is {name!r}. {suggest(str(name), OVER_AGE)}")
     if name == "independent":
         if "age_rho" in call.keywords:
-            raise call.error('age_rho is the correlation of over_age="ar1". Add that, or remove it.')
+            raise call.error(
+                'age_rho is the correlation of over_age="ar1". Add that, or remove it.'
+            )
         return _without(call, "over_age"), None, {}
     own = replace(call, keywords={k: x for k, x in call.keywords.items() if k == "age_rho"})
     priors = registry.replace_priors(own, {"age_rho": _AGE_RHO})

@@ -41,7 +41,7 @@ def variables(layout: Layout) -> dict[str, Variable]:
             if block in submodel.directed:
                 shape += (submodel.directed[block],)
                 axes[f"{block.name}.direction"] = list(range(shape[1]))
-            elif submodel is layout.age:
+            elif submodel is layout.age and not block.by_age:
                 shape += (layout.age.classes,)
                 axes |= class_axes(layout)
             found[block.name] = Variable(shape, axes)

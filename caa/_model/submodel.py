@@ -35,11 +35,22 @@ class Submodel:
         units: pd.DataFrame,
         sampled: NDArray[np.bool_],
         neighbours: Neighbours,
+        ages: NDArray[np.int64],
     ) -> None:
         self.name, self.plan, self.units, self.sampled = name, plan, units, sampled
+        self.ages = ages
         self.constant = self._shared("constant", plan.constant)
         self.terms = [
-            Block(self._key(t.label), t.call, t.term, t.parameters, units, neighbours, t.over_age)
+            Block(
+                self._key(t.label),
+                t.call,
+                t.term,
+                t.parameters,
+                units,
+                neighbours,
+                ages,
+                t.over_age,
+            )
             for t in plan.terms
         ]
         self.blocks = [self.constant, *self.terms]
@@ -52,12 +63,16 @@ class Submodel:
 
     def _shared(self, label: str, sd: Prior | float) -> Block:
         call = Call(label, (), {}, self.plan.text, (0, len(self.plan.text)))
-        return Block(self._key(label), call, Constant(), Parameters({"sd": sd}), self.units, None)
+        return Block(
+            self._key(label), call, Constant(), Parameters({"sd": sd}), self.units, None, self.ages
+        )
 
     def check_aliasing(self) -> None:
         """Refuse fixed terms whose effects the sampled units cannot tell apart."""
         fixed = [
-            b for b in self.terms if not (b.term.random or b.is_haul_size or b in self.directed)
+            b
+            for b in self.terms
+            if not (b.term.random or b.is_haul_size or b.by_age or b in self.directed)
         ]
 
         def rank(*blocks: Block) -> int:

@@ -15,7 +15,9 @@ def analyse_stack(rows: Index, columns: Index, owner: Index, count: int) -> Stac
     pattern = symmetric_pattern(rows, columns, size)
     definite = pattern.astype(bool).astype(float)
     definite.setdiag(np.diff(pattern.indptr) + 1.0)
-    definite.indices, definite.indptr = (x.astype(np.intc) for x in (pattern.indices, pattern.indptr))
+    definite.indices, definite.indptr = (
+        x.astype(np.intc) for x in (pattern.indices, pattern.indptr)
+    )
     options = {"SymmetricMode": True}
     position = splu(definite, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
     position = position.astype(np.intp)

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from caa._model.age import AgeSubmodel
 from caa._model.coverage import Placed
 from caa._model.precision import Entries
 from caa._numerics.cholesky import analyse
@@ -42,18 +41,17 @@ class LandedEffects:
         each = (self.block.values(draws, i) for i in range(len(sd) if self._varies else 1))
         return sd[:, None] ** 2 * np.array([self.placed.spread(values) for values in each])
 
-    def at_cells(
-        self, draws: Draws, rng: np.random.Generator, age: AgeSubmodel | None = None
-    ) -> Array:
-        """Of shape (draw, cell) or (draw, cell, class or direction). A term of `age` needs that."""
+    def at_cells(self, draws: Draws, rng: np.random.Generator) -> Array:
+        """Of shape (draw, cell) or (draw, cell, class or direction)."""
         assert self.placed.design is not None
         effects = draws[self.block.name]
         if len(self.placed.new):
             old = effects.reshape(*effects.shape[:2], -1).astype(float)
             z = rng.standard_normal((len(old), len(self.placed.new), old.shape[2]))
-            if self.block.over_age:
-                assert age
-                z = age.correlate(z, draws, self.block)
+            if over_age := self.block.over_age:
+                z = over_age.correlate(
+                    z, len(self.block.ages), over_age.values(draws, self.block.name)
+                )
             new = self._draw_new(draws, old, z).reshape(len(old), -1, *effects.shape[2:])
             effects = np.concatenate([effects, new], axis=1)
         return times(self.placed.design, effects)

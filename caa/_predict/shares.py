@@ -34,7 +34,12 @@ class Shares:
         for block in (block for block in age.blocks if not block.is_haul_size):
             landed, directions = effects[block], age.directions.get(block)
             if not landed.averaged:
-                self.logits += age.logits(block, landed.at_cells(draws, rng, age))
+                found = landed.at_cells(draws, rng)
+                self.logits += age.logits(block, found.reshape(*found.shape[:2], -1))
+            elif block.by_age:
+                raise block.call.error(
+                    "This term cannot be averaged over. Add its columns to the landings."
+                )
             elif directions is None:
                 spectrum = age.variances(draws, block)[:, None]
                 variance = variance + landed.variance(draws)[..., None] * spectrum
@@ -61,7 +66,9 @@ class Shares:
                 yield mean_shares(logits + shifts[:, i, None], loadings, points, i).reshape(shape)
             return
         nodes, weights = normal_rule(self._axes.shape[1])
-        moves = (shifts[:, :, None] + (nodes @ self._axes)[:, None]).reshape(len(logits), -1, shape[2])
+        moves = (shifts[:, :, None] + (nodes @ self._axes)[:, None]).reshape(
+            len(logits), -1, shape[2]
+        )
         shares = _independent_shares(logits, moves, np.sqrt(self._variance[:, 0]))
         for _ in range(shifts.shape[1]):
             yield np.reshape(sum(weight * next(shares) for weight in weights), shape)

@@ -23,8 +23,8 @@ from caa._util.arrays import Array
 
 # The scale move does most for the standard deviations, so the block draw moves them less often.
 _PERIOD = 3
-# Sweeps between two tunings of the scale move.
-_TUNING = 25
+# Sweeps between two tunings of the scale move, at first and later.
+_FIRST_TUNING, _TUNING = 5, 25
 
 
 class Proportions:
@@ -215,7 +215,8 @@ class Proportions:
         self.mean_rate += share * (self.rate - self.mean_rate)
         for scale, _ in self.scales:
             scale.observe(share)
-        if (sweep + 1) % _TUNING and sweep != self.chain.warmup - 1:
+        period = _TUNING if sweep > _TUNING else _FIRST_TUNING
+        if (sweep + 1) % period and sweep != self.chain.warmup - 1:
             return
         self._share[:] = 1 / (1 + self.mean_rate / self.unit_precision().diagonal())
         passed = self._share * self.mean_rate

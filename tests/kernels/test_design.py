@@ -45,7 +45,7 @@ def test_quadratic(rng):
     matrix, x = rng.standard_normal((4, 4)), rng.standard_normal((4, 3))
     matrix += matrix.T
     rows, columns = map(np.ascontiguousarray, np.tril_indices(4))
-    found = quadratic(rows, columns, matrix[rows, columns], x)
+    found = quadratic(rows, columns, matrix[rows, columns], x, x)
     assert found == pytest.approx(np.trace(x.T @ matrix @ x))
 
 

@@ -18,7 +18,7 @@ def draw(rng, start, unit, size, count, weight, reading, logits, mean):
     )
     readings = np.where(READINGS > 0, np.log(READINGS + 1e-300), -1e30).reshape(2, -1).repeat(2, 1)
     out = np.zeros((units, 6)), np.zeros((STOCKS, units, 6, 3)), np.zeros((2, STOCKS))
-    groups.weigh(mean, SD, readings)
+    groups.weigh(mean, np.repeat(SD[:, None], mean.shape[2], axis=1), readings)
     groups.draw(logits, count, *out, rng)
     return out
 

@@ -24,7 +24,9 @@ class Case:
         self.readings = np.array([0 * doubtful, doubtful]).repeat(len(NODES), axis=1)
         fish = np.full(len(FISH), 2, np.int64), FISH / 2
         self.kernel = Groups(START, BATCH_UNIT, SIZE, *fish, READING, stocks, AGES, np.log(NODES))
-        self.kernel.weigh(self.mean, self.sd, self.readings)
+        self.kernel.weigh(
+            self.mean, np.repeat(self.sd[:, None], self.mean.shape[2], axis=1), self.readings
+        )
 
     def joint(self, step, size_step):
         """The twin: the log chance of each group's fish, by (group, stock, age, node)."""
@@ -80,7 +82,7 @@ def test_a_batch_without_fish_adds_nothing():
     kernel = Groups(
         start, zero, np.ones(1), np.zeros(1, np.int64), np.ones(1), zero, 1, 2, 0.0 * zero
     )
-    kernel.weigh(np.zeros((1, 1, 2)), np.ones(1), np.zeros((1, 2)))
+    kernel.weigh(np.zeros((1, 1, 2)), np.ones((1, 2)), np.zeros((1, 2)))
     slopes = np.ones((1, 2)), np.ones((1, 1))
     assert kernel.evaluate(np.zeros((1, 2)), np.zeros((1, 1)), *slopes, True) == 0
     assert not any(x.any() for x in slopes)

@@ -117,6 +117,14 @@ def statistics(world, state, data):
     def total(x):
         return x.reshape(len(x), -1).sum(axis=1)
 
+    def roughness(name, z, state):
+        """Effects at sd = 1, under the precision that the state's correlation gives them."""
+        rho, steps = state[f"{name}.age_rho"], np.diff(z.reshape(len(z), -1, len(world.ages)))
+        return {
+            f"{name}: steps": total(steps**2),
+            f"{name}: whitened": (1 - rho) ** 2 * total(z**2) + rho * total(steps**2),
+        }
+
     found = {name: x for name, x in state.items() if x.ndim == 1}
     for submodel in world.submodels:
         name, effects = submodel.name, world.effects(submodel, state)
@@ -129,17 +137,27 @@ def statistics(world, state, data):
         own = own / state[f"{name}.unit.sd"][:, None, None]
         found[f"{name}: units' squares"] = total(own**2)
         found[f"{name}: unread unit's squares"] = total(own[:, 2] ** 2)
+        if submodel.formula.rho:
+            found |= roughness(f"{name}.unit", own, state)
         for term, effect in effects.items():
             key = f"{name}.{term.label}"
             z = state[key] / state[f"{key}.sd"][:, None, None]
             found[f"{key}: first"], found[f"{key}: last"] = z[:, 0, 0], z[:, -1, -1]
             found[f"{key}: squares"] = total(z * (term.precision(state.get(f"{key}.phi")) @ z))
+            if term.rho:
+                found |= roughness(key, z, state)
             found[f"{key}: with units"] = total(effect * own)
             found[f"{key}: with others"] = total(effect * (sum(effects.values()) - effect))
     likelihood = fish_log_likelihood(world, state, data)
     found["read fish"] = total(likelihood * (data["age"] >= 0))
     found["unread fish"] = total(likelihood * (data["age"] < 0))
-    chance, mean, _ = world.components(state)
+    chance, mean, sd = world.components(state)
+    if world.sizes[0].formula.by_age:
+        for a in range(len(world.ages)):
+            z = (data["size"] - mean[:, :, 0, a, :1]) / sd[:, :, 0, a, :1]
+            squares = np.nansum(z**2 * (data["age"] == a), axis=(1, 2))
+            # The sd breaks the ties at 0, where no fish has this age.
+            found[f"residuals at age {a}"] = squares + 1e-6 * sd[:, 0, 0, a, 0]
     found["mean size"] = np.nansum(data["size"] * (chance * mean).sum((2, 3, 4))[..., None], (1, 2))
     for s, submodel in enumerate(world.weighed):
         residuals = (data["weight"] - world.weight_means(state))[:, s]

@@ -8,6 +8,7 @@ from .world import Curve, Formula, Stocks, log_curve
 
 WIDE, NARROW = ("lognormal", 0.6, 0.5), ("gamma", 4.0, 20.0)
 FISH = ("lognormal", 0.4, 0.25)
+RHO, BY_AGE = (0.0, 1.0), (("normal", 0.0, 0.4), (-0.5, 0.3))
 ERROR = np.array([[0.7, 0.3, 0.0], [0.3, 0.5, 0.4], [0.0, 0.2, 0.6]])
 STOCKS = Stocks(
     correct=np.array([[1.0, 0.6], [0.9, 0.7]]),
@@ -41,13 +42,15 @@ SPAWNED = Curve(
 )
 
 
-def age(*terms):
-    return Formula("age", *terms, constant=0.7, unit=WIDE)
+def age(*terms, rho=None):
+    return Formula("age", *terms, constant=0.7, unit=WIDE, rho=rho)
 
 
-def size(response, *terms, curve=None, unit=NARROW):
+def size(response, *terms, curve=None, unit=NARROW, by_age=()):
     curve = curve or log_curve("age", 0.4)
-    return Formula(response, *terms, constant=0.15, unit=unit, fish=FISH, curve=curve)
+    return Formula(
+        response, *terms, constant=0.15, unit=unit, fish=FISH, curve=curve, by_age=by_age
+    )
 
 
 def weight(*terms):

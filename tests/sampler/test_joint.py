@@ -15,7 +15,7 @@ from caa._sampler import (
 )
 
 from .geweke import scores
-from .parts import ERROR, NARROW, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
+from .parts import BY_AGE, ERROR, NARROW, RHO, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
 from .world import Formula, Term, World, log_curve
 
 # A case has up to 300 scores, so a right sampler exceeds this about once in 500 cases.
@@ -106,6 +106,42 @@ WORLDS = {
         Formula("haulsize", constant=1e-6, unit=0.9),
         stocks=STOCKS,
     ),
+    "flexible": World(
+        age(
+            Term("fixed", "year", 0.6),
+            Term("car", "area", WIDE, RHO),
+            Term("iid", "boat", WIDE, RHO),
+            rho=RHO,
+        ),
+        size("length", Term("iid", "boat", NARROW), by_age=BY_AGE),
+        IDLE,
+        ages=(0, 5),
+        fish=6,
+    ),
+    "correlated terms": World(
+        age(
+            Term("icar", "area", WIDE, (-0.5, 0.9)),
+            Term("linear", "depth", 0.5, RHO),
+            Term("iid", "gear", WIDE),
+            Term("trend", "boat", WIDE),
+        ),
+        size("length"),
+        IDLE,
+        age_error=ERROR,
+    ),
+    "correlated stocks": World(
+        age(
+            Term("iid", "gear", WIDE, 0.8),
+            Term("iid", "year", WIDE),
+            Term("trend", "boat", WIDE),
+            Term("haulsize", "size", 0.7),
+            rho=RHO,
+        ),
+        size("length", curve=SPAWNED, by_age=BY_AGE),
+        IDLE,
+        Formula("haulsize", constant=1e-6, unit=0.9),
+        stocks=STOCKS,
+    ),
     "2001": World(
         age(Term("fixed", "year", 0.6), Term("icar", "area", WIDE), Term("trend", "unit", WIDE)),
         size(
@@ -152,10 +188,13 @@ def change_result(change):
     return lambda right: lambda *args, **keywords: change(right(*args, **keywords))
 
 
-def spoil_shift(right):
+def spoil_shift(right, method="shift"):
     def wrong(*args):
+        kernel, spoil = right(*args), change_argument(1, lambda prior: prior / 2)
+
         class Spoilt:
-            shift = staticmethod(change_argument(1, lambda prior: prior / 2)(right(*args).shift))
+            shift = staticmethod(spoil(kernel.shift) if method == "shift" else kernel.shift)
+            shift_correlated = staticmethod(spoil(kernel.shift_correlated))
 
         return Spoilt
 

@@ -39,6 +39,8 @@ def from_prior(prior, rng, copies):
             return np.full(copies, prior)
         case ("lognormal", median, sd):
             return median * np.exp(sd * rng.standard_normal(copies))
+        case ("normal", mean, sd):
+            return rng.normal(mean, sd, copies)
         case ("gamma", shape, rate):
             return rng.standard_gamma(shape, copies) / rate
         case ("exponential", mean):
@@ -56,11 +58,26 @@ def centred(x):
     return x - x.mean(axis=-1, keepdims=True)
 
 
+def correlated(z, rho, ages):
+    """Rows of z with the precision (1 - rho)² I + rho L within each stock, for each copy's rho."""
+    steps = np.diff(np.eye(ages), axis=0)
+    rho = rho[:, None, None]
+    root = np.linalg.cholesky(np.linalg.inv((1 - rho) ** 2 * np.eye(ages) + rho * steps.T @ steps))
+    return (z.reshape(len(z), -1, ages) @ root.swapaxes(1, 2)).reshape(z.shape)
+
+
+def keywords(sd, rho):
+    return f"sd={sd!r}" + (f', over_age="ar1", age_rho={rho!r}' if rho else "")
+
+
 @dataclass(frozen=True)
 class Term:
+    """With a prior for `rho`, its effects are correlated over ages."""
+
     kind: str
     column: str
     sd: object
+    rho: object = None
 
     @property
     def label(self):
@@ -111,14 +128,24 @@ def log_curve(regressor, slope):
 
 
 class Formula:
-    """A submodel, with the priors of its standard deviations."""
+    """A submodel, with the priors of its standard deviations.
 
-    def __init__(self, response, *terms, constant, unit, fish=None, curve=None):
-        self.response, self.curve = response, curve
+    `rho` is the prior of the units' correlation over ages, and `by_age` has those of the slope and
+    curvature of the spread between fish.
+    """
+
+    def __init__(
+        self, response, *terms, constant, unit, fish=None, curve=None, rho=None, by_age=()
+    ):
+        self.response, self.curve, self.rho = response, curve, rho
+        self.by_age = dict(zip(("age_slope", "age_curvature"), by_age, strict=False))
         self.noise = {"unit": unit} | ({"fish": fish} if fish else {})
         parts = [curve.text] if curve else []
-        parts += [f"{term.kind}({term.column}, sd={term.sd!r})" for term in terms]
-        parts += [f"{k}(sd={x!r})" for k, x in (self.noise | {"constant": constant}).items()]
+        parts += [f"{term.kind}({term.column}, {keywords(term.sd, term.rho)})" for term in terms]
+        parts += [f"unit({keywords(unit, rho)})", f"constant(sd={constant!r})"]
+        if fish:
+            spread = "".join(f", {k}={x!r}" for k, x in self.by_age.items())
+            parts.append(f"fish(sd={fish!r}{spread}{', by=age' * bool(spread)})")
         self.text = f"{response} ~ {' + '.join(parts)}"
         self.terms = [Term("constant", "", constant), *terms]
         if curve and curve.slope:
@@ -143,12 +170,17 @@ class Submodel:
     def on(self, table):
         return self.of(self.name, self.formula, table)
 
-    def from_prior(self, rng, copies, classes):
+    def from_prior(self, rng, copies, classes, ages):
         name, curve = self.name, self.formula.curve
         priors = {f"{name}.{k}.sd": prior for k, prior in self.formula.noise.items()}
         priors |= {f"{name}.growth.{k}": x for k, x in (curve.priors if curve else {}).items()}
+        priors |= {f"{name}.fish.{k}": x for k, x in self.formula.by_age.items()}
+        if self.formula.rho:
+            priors[f"{name}.unit.age_rho"] = self.formula.rho
         for term in self.formula.terms:
             priors[f"{name}.{term.label}.sd"] = term.sd
+            if term.rho:
+                priors[f"{name}.{term.label}.age_rho"] = term.rho
             if term.kind == "car":
                 priors[f"{name}.{term.label}.phi"] = (0.0, 1.0)
         state = {key: from_prior(prior, rng, copies) for key, prior in priors.items()}
@@ -158,10 +190,12 @@ class Submodel:
             root = vectors * np.where(values > 1e-9, values, np.inf)[..., None, :] ** -0.5
             effects = root @ rng.standard_normal((copies, values.shape[-1], width))
             effects *= state[f"{key}.sd"][:, None, None]
+            if term.rho:
+                effects = correlated(effects, state[f"{key}.age_rho"], ages)
             state[key] = centred(effects) if width > 1 else effects
         return state
 
-    def effects(self, state, residuals=None, rng=None):
+    def effects(self, state, residuals=None, rng=None, ages=None):
         """Each term's effect on each unit, by (copy, unit, class or 1)."""
         found, units = {}, len(next(iter(self.designs.values())))
         for term in self.formula.terms:
@@ -170,6 +204,7 @@ class Submodel:
                 found[term] = self.designs[term] @ state[key]
             else:
                 z = rng.standard_normal((len(state[key]), units, state[key].shape[2]))
+                z = correlated(z, state[f"{key}.age_rho"], ages) if term.rho else z
                 found[term] = state[f"{key}.sd"][:, None, None] * z
             if term.kind == "haulsize":
                 found[term] = found[term] * residuals[..., None]
@@ -228,7 +263,8 @@ class World:
     def from_prior(self, rng, copies):
         state = {"stocks.certain": rng.random((copies, 2, 1))} if self.stocks else {}
         for submodel in self.submodels:
-            state |= submodel.from_prior(rng, copies, self.classes if submodel is self.age else 1)
+            classes = self.classes if submodel is self.age else 1
+            state |= submodel.from_prior(rng, copies, classes, len(self.ages))
         return state
 
     def logit_terms(self, effects):
@@ -259,7 +295,19 @@ class World:
         if self.hauls:
             units["haulsize.residuals"] = noise("haulsize", len(self.recorded))
         mean = sum(self.effects(self.age, state | units).values())
-        return units | {"age.logits": mean + noise("age", 8, self.classes)}
+        return units | {"age.logits": mean + self.unit_shapes(noise("age", 8, self.classes), state)}
+
+    def unit_shapes(self, z, state):
+        rho = state.get("age.unit.age_rho")
+        return z if rho is None else correlated(z, rho, len(self.ages))
+
+    def fish_sd(self, submodel, state):
+        """By (copy, age)."""
+        t = np.interp(np.log1p(self.ages), np.log1p(self.ages[[0, -1]]), [-1, 1])
+        sd = state[f"{submodel.name}.fish.sd"][:, None] * np.ones(len(t))
+        for power, key in enumerate(submodel.formula.by_age, start=1):
+            sd *= np.exp(state[f"{submodel.name}.fish.{key}"][:, None] * t**power)
+        return sd
 
     def components(self, state):
         """By (copy, unit, stock, age, node): a fish's chance, its mean log size, and the sd."""
@@ -271,8 +319,8 @@ class World:
         ]
         mean = np.stack(means, axis=2)
         chance = softmax(state["age.logits"], axis=-1).reshape(*mean.shape[:4], 1) * self.nodes
-        sd = np.stack([state[f"{s.name}.fish.sd"] for s in self.sizes], axis=1)
-        return chance, mean, np.broadcast_to(sd[:, None, :, None, None], mean.shape)
+        sd = np.stack([self.fish_sd(s, state) for s in self.sizes], axis=1)
+        return chance, mean, np.broadcast_to(sd[:, None, :, :, None], mean.shape)
 
     def weight_means(self, state):
         """The weighed fish's mean log weights, by (copy, stock, unit, fish)."""

@@ -22,6 +22,8 @@ _SPREADS = {
     "weight": (0.03, 0.04, 0.1),
     "haulsize": (0.3, 0.7, np.nan),
 }
+_AGE_RHO = 0.7
+_OTHERS = {"unit.age_rho": _AGE_RHO, "fish.age_slope": -0.2, "fish.age_curvature": 0.0}
 _CONDITION, _TYPICAL_HAUL = 1e-5, 2000.0
 
 
@@ -39,10 +41,16 @@ def scalars(values: Mapping[str, Array], prefix: str, parameters: Parameters) ->
 
 
 def draw_effects(
-    precision: Precision, own: Mapping[str, float], shape: tuple[int, ...], rng: np.random.Generator
+    precision: Precision,
+    own: Mapping[str, float],
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    block: Block | None = None,
 ) -> Array:
-    """Effects from the term's precision, under its constraints."""
+    """Effects from the term's precision, under its constraints, with its `block`'s structure over ages."""
     z = rng.standard_normal((precision.rank, int(np.prod(shape[1:]))))
+    if block and block.over_age:
+        z = block.over_age.correlate(z, len(block.ages), own)
     if precision.rank:
         z = precision.factor(own)[2].perturb(z)
     return own["sd"] * (precision.basis @ z).reshape(shape)
@@ -86,7 +94,8 @@ class _Chooser:
         layout = self.layout
         for submodel in layout.submodels:
             effect, unit, fish = _SPREADS[submodel.plan.response]
-            self._scalars(submodel.name, submodel.plan.noise, {"unit.sd": unit, "fish.sd": fish})
+            typical = {"unit.sd": unit, "fish.sd": fish, **_OTHERS}
+            self._scalars(submodel.name, submodel.plan.noise, typical)
             if isinstance(submodel, GaussianSubmodel):
                 self._curve(submodel)
             elif not self.prior:
@@ -124,7 +133,7 @@ class _Chooser:
         return scalars(self.values, prefix, parameters)
 
     def _effects(self, submodel: Submodel, block: Block, usual: float) -> None:
-        own = self._scalars(block.name, block.parameters, {"sd": usual})
+        own = self._scalars(block.name, block.parameters, {"sd": usual, "age_rho": _AGE_RHO})
         if block.name in self.values:
             effects = self.values[block.name]
         else:
@@ -133,8 +142,8 @@ class _Chooser:
                 own["sd"] = min(own["sd"], usual)
             with block.blamed():
                 shape = self.variables[block.name].shape
-                effects = draw_effects(block.precision, own, shape, self.rng)
-        if submodel is self.layout.age and block not in submodel.directed:
+                effects = draw_effects(block.precision, own, shape, self.rng, block)
+        if submodel is self.layout.age and not (block in submodel.directed or block.by_age):
             effects = effects - effects.mean(axis=1, keepdims=True)
         if np.abs(block.precision.constraints @ effects).max(initial=0) > 1e-4:
             raise InputError(

@@ -72,16 +72,17 @@ class Residuals:
         for d in range(count):
             means = np.hstack([m.mean(d, np.arange(units)[:, None], point) for m in models])
             means = means.reshape(units, -1)
-            sd, unit_sd = np.array([[m.fish_sd[d], m.unit_sd[d]] for m in models]).T
+            sd = np.repeat([m.fish_sd[d] for m in models], len(weights))
+            unit_sd = np.array([m.unit_sd[d] for m in models])
             for redraw in (True, False) if len(latent) else (False,):
                 stock, error = state // width, size - means[self.unit, state]
-                effect = self._draw_unit_effects(stock, error, sd, unit_sd, rng)
+                effect = self._draw_unit_effects(stock, error, sd[state], unit_sd, rng)
                 if redraw:
                     centres = means + np.repeat(effect.T, width, axis=1)
-                    spread = sd[options // width]
+                    spread = sd[options]
                     z = (size[latent, None] - centres[self.unit[latent, None], options]) / spread
                     state[latent] = _choose(options, prior - 0.5 * z**2 - np.log(spread), rng)
-            self.fish[d] = (error - effect[stock, self.unit]) / sd[stock]
+            self.fish[d] = (error - effect[stock, self.unit]) / sd[state]
             self.units[d] = effect / unit_sd[:, None]
 
     def _draw_unit_effects(
@@ -90,10 +91,10 @@ class Residuals:
         shape = self.units.shape[1:]
         n, total = (
             np.bincount(stock * shape[1] + self.unit, x, np.prod(shape)).reshape(shape)
-            for x in (self.count, self.count * error)
+            for x in (self.count / sd**2, self.count * error / sd**2)
         )
-        precision = n / sd[:, None] ** 2 + unit_sd[:, None] ** -2.0
-        return total / sd[:, None] ** 2 / precision + rng.standard_normal(shape) / precision**0.5
+        precision = n + unit_sd[:, None] ** -2.0
+        return total / precision + rng.standard_normal(shape) / precision**0.5
 
     def _options(
         self, draws: Draws, likelihood: Array, latent: Index, weights: Array

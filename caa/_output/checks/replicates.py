@@ -10,6 +10,7 @@ from caa._model.observations import classify, fish_weights
 from caa._model.submodel import exact_age
 from caa._output.checks.units import Sizes, logits
 from caa._predict.effects import Draws
+from caa._util.arguments import tails
 
 _MOSTLY_READ = 0.9
 _BINS = 20
@@ -39,7 +40,7 @@ def age_shares(
     draws = {name: x[:: -(-len(x) // most)] for name, x in draws.items()}
     reading = np.hstack(layout.dataset.age_error.mean(axis=1)).T
     centre = logits(layout, draws)[:, chosen]
-    centre += draws["age.unit.sd"][:, None, None] * rng.standard_normal(centre.shape)
+    centre += layout.age.unit_noise(draws, centre.shape[1], rng)
     share = special.softmax(centre, axis=2) @ reading
     drawn = rng.multinomial(n, share / share.sum(axis=2, keepdims=True))
     replicates = (drawn / n[:, None]).mean(axis=1)
@@ -68,7 +69,8 @@ def sizes(
 
 
 def _levels(interval: float) -> list[float]:
-    return [(1 - interval) / 2, 0.5, (1 + interval) / 2]
+    lower, upper = tails(interval)
+    return [lower, 0.5, upper]
 
 
 def _quantiles(
@@ -91,9 +93,9 @@ def _quantiles(
     nodes = submodel.node_weights
     node = rng.choice(len(nodes), (*picked.shape, 1), p=nodes / nodes.sum())
     means = np.array([model.mean(d, unit[picked[d]], point[d]) for d in range(len(picked))])
-    noise = np.hypot(model.unit_sd, model.fish_sd)[:, None, None] * rng.standard_normal(
-        picked.shape
-    )
+    group = np.clip(x[picked].astype(int) - layout.ages[0], 0, len(layout.ages) - 1)
+    fish_sd = model.fish_sd[np.arange(len(picked))[:, None, None], group if by_age else 0]
+    noise = np.hypot(model.unit_sd[:, None, None], fish_sd) * rng.standard_normal(picked.shape)
     replicates = np.exp(np.take_along_axis(means, node, axis=-1)[..., 0] + noise)
     table = pd.DataFrame({"x": [np.average(x[m], weights=weight[m]) for m in members]})
     names = ["lower", "middle", "upper"]

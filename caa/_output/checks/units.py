@@ -26,8 +26,7 @@ def logits(layout: Layout, draws: Draws) -> Array:
     """By (draw, unit, class)."""
     age, total = layout.age, np.zeros(1)
     for block in age.blocks:
-        effect = _effect(layout, age, block, draws)
-        total = total + (effect @ age.directions[block] if block in age.directions else effect)
+        total = total + age.logits(block, _effect(layout, age, block, draws))
     return total
 
 
@@ -46,7 +45,9 @@ class Sizes:
         self._submodel, self._draws, self._x = submodel, draws, x
         self._coefficients = coefficients(layout, submodel, draws)
         self._features = submodel.fixed_features(x)
-        self.unit_sd, self.fish_sd = (draws[f"{submodel.name}.{n}.sd"] for n in ("unit", "fish"))
+        self.unit_sd = draws[f"{submodel.name}.unit.sd"]
+        # By (draw, age group).
+        self.fish_sd = submodel.fish_sd(draws)
 
     def mean(self, draw: int, unit: Index, point: Index) -> Array:
         """The mean log response in each `unit` at its `x[point]`, with a last axis of nodes."""
