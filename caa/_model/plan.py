@@ -18,7 +18,7 @@ _REGRESSORS = {"length": ("age",), "weight": ("length", "age")}
 _MEASURED = ("age", "length", "weight", "count")
 OVER_AGE = ("independent", "ar1")
 _AGE_RHO = Uniform(0, 1)
-# The coefficients of log sd in `fish(by=age)`: it can well double from the middle age to either end.
+# The coefficients of log sd in `fish(by=age)`: the sd may well double from one end to the other.
 _BY_AGE = {"age_slope": Normal(0, 0.5), "age_curvature": Normal(0, 0.3)}
 
 
@@ -178,7 +178,7 @@ def _without(call: Call, *keys: str) -> Call:
 
 
 def _over_age(call: Call, response: str) -> tuple[Call, OverAge | None, dict[str, Prior | float]]:
-    """The call less `over_age` and its parameters, the structure that it names, and their priors."""
+    """The call less `over_age` and its parameters, the structure it names, and their priors."""
     if "over_age" in call.keywords and response != "age":
         raise call.error(
             f"over_age belongs in the age formula, whose terms have an effect at each age. "

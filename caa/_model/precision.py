@@ -89,7 +89,7 @@ class Entries:
 
 
 def own(term: Term, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that a term's precision takes: not `sd`, nor those of a structure over ages."""
+    """The parameters of a term's precision: not `sd`, nor those of a structure over ages."""
     return {name: x for name, x in values.items() if name != "sd" and name in term.parameters}
 
 

@@ -1,8 +1,8 @@
 """The mean of softmax(μ + noise), for normal noise that is correlated over the classes.
 
 As softmax(μ + ε) = e^μ e^ε / (e^μ · e^ε), two matrix products give it for many μ and ε at once.
-The ε are randomised quasi-Monte Carlo points (Owen 1995) in antithetic pairs. Each draw has a set of
-its own, so their errors average out over a posterior.
+The ε are randomised quasi-Monte Carlo points (Owen 1995) in antithetic pairs. Each draw has a set
+of its own, so their errors average out over a posterior.
 """
 
 from functools import lru_cache
@@ -41,7 +41,7 @@ def _rules(axes: int, points: int) -> tuple[NDArray[np.float32], NDArray[np.floa
 
 
 def mean_shares(logits: Array, loadings: Array, points: int = POINTS, variant: int = 0) -> Array:
-    """For `logits` by (draw, cell, class), and the noise ``z @ loadings[draw]``, largest rows first.
+    """For `logits` by (draw, cell, class), and noise ``z @ loadings[draw]``, largest rows first.
 
     The result for a draw depends on that draw alone. Each `variant` uses other points.
     """

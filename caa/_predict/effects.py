@@ -35,7 +35,7 @@ class LandedEffects:
                 self._entries = Entries(placed.wider, self.block.parameters)
 
     def variance(self, draws: Draws) -> Array:
-        """The variance of a level that is drawn anew, by (draw, cell), or (draw, 1) if all alike."""
+        """The variance of a level that is drawn anew, by (draw, cell), or (draw, 1) if alike."""
         assert self.placed.spread
         sd = draws[f"{self.block.name}.sd"]
         each = (self.block.values(draws, i) for i in range(len(sd) if self._varies else 1))

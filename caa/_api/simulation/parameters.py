@@ -47,7 +47,7 @@ def draw_effects(
     rng: np.random.Generator,
     block: Block | None = None,
 ) -> Array:
-    """Effects from the term's precision, under its constraints, with its `block`'s structure over ages."""
+    """Effects from the term's precision and constraints, and its `block`'s structure over ages."""
     z = rng.standard_normal((precision.rank, int(np.prod(shape[1:]))))
     if block and block.over_age:
         z = block.over_age.correlate(z, len(block.ages), own)
