@@ -158,19 +158,6 @@ def ratio(top: Array, bottom: Array) -> Array:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
-def input_sample_size(number: Array) -> float:
-    """The size of a multinomial sample whose proportions vary as much as these draws do.
-
-    It is sum p(1 - p) / sum var(p) over the classes: the effective sample size of McAllister and
-    Ianelli (1997), with the posterior's variance for their squared residuals. `number` has the
-    draws on its first axis.
-    """
-    flat = number.reshape(len(number), -1)
-    share = ratio(flat, flat.sum(axis=1, keepdims=True))
-    mean, variance = share.mean(axis=0), share.var(axis=0).sum()
-    return float(mean @ (1 - mean) / variance) if variance > 0 else 0.0
-
-
 def find_column(columns: Iterable[Any], name: str) -> str | None:
     """A column's own name, whatever its case."""
     return next((c for c in columns if str(c).strip().casefold() == name.strip().casefold()), None)

@@ -11,25 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from caa._output.exports.effort import Effort
-from caa._output.exports.groups import (
-    LEAST_CV,
-    Draws,
-    Export,
-    Grouping,
-    input_sample_size,
-    words,
-)
+from caa._output.exports.groups import LEAST_CV, Draws, Export, Grouping, words
 from caa._output.exports.request import Request
+from caa._output.exports.sample_size import OF_AGES, OF_LENGTHS, size_of_ages, size_of_lengths
 from caa._util.arrays import Array
-from caa._util.messages import note
 
 FILES = ("ss3_data*.ss", "ss3_wtatage*.ss")
 # The share of the fish beyond each end of the default length bins. They join the end bins.
 _TAIL = 0.0005
 _END = -9999
 _CONTROLS = "mintailcomp addtocomp combM+F CompressBins CompError ParmSelect minsamplesize"
-_METHOD = "Nsamp = sum p(1 - p) / sum var(p), over the bins, from the posterior of the proportions"
 
 
 @dataclass(frozen=True)
@@ -62,7 +53,8 @@ class Synthesis:
         names = [re.sub(r"[^A-Za-z0-9]+", "_", x) or "_" for x in draws.by_fleet(self.fleet)]
         if len(set(names)) < len(names) or not all(name[0].isalpha() for name in names):
             names = [f"F{number}_{name}" for number, name in enumerate(names, 1)]
-        yield from ["#V3.30", "#C Catch and compositions from caa", f"#C {_METHOD}"]
+        yield from ["#V3.30", "#C Catch and compositions from caa"]
+        yield from [f"#C Nsamp of ages = {OF_AGES}", f"#C Nsamp of lengths = {OF_LENGTHS}"]
         yield from _settings(
             styr=draws.years.min(),
             endyr=draws.years.max(),
@@ -116,19 +108,10 @@ class Synthesis:
         into = np.eye(len(edges))[np.maximum(np.searchsorted(edges, recorded, "right") - 1, 0)]
         yield from _settings(lbin_method=1, use_lencomp=1)
         yield from [*controls, *_settings(N_lbins=len(edges)), words(edges.tolist())]
-        rows = [
-            [*self._row(fleet, year, own), *_composition(own.at_length @ into)]
-            for fleet, year, own in self._catches(draws)
-        ]
-        measured = Effort.behind(grouping.catch, grouping.catch.landings).count("measured")
-        if any(row[5] > measured for row in rows):
-            note(
-                f"An input sample size for lengths is above the {measured:,} fish that were "
-                "measured, since the model smooths their distribution.",
-                "Take it as an upper limit when you weight the data.",
-                kind="exports",
-                place="ss3_data.ss",
-            )
+        rows = []
+        for fleet, year, own in self._catches(draws):
+            size = size_of_lengths(own.at_length.sum(axis=1), draws.lengths)
+            rows.append([*self._row(fleet, year, own), size, *_shares(own.at_length @ into)])
         columns = "year month fleet sex part Nsamp datavector(female-male)"
         yield from _section(columns, rows, 6 + len(draws.sexes) * len(edges))
 
@@ -139,7 +122,14 @@ class Synthesis:
         yield from (words([value] * (self._oldest(draws) + 1)) for value in (-1, 0.001))
         yield from [*controls, *_settings(Lbin_method=1)]
         rows = [
-            [*self._row(fleet, year, own), 1, -1, -1, *_composition(own.number)]
+            [
+                *self._row(fleet, year, own),
+                1,
+                -1,
+                -1,
+                size_of_ages(own.number),
+                *_shares(own.number),
+            ]
             for fleet, year, own in self._catches(draws)
         ]
         columns = "year month fleet sex part ageerr Lbin_lo Lbin_hi Nsamp datavector(female-male)"
@@ -178,10 +168,10 @@ def prepare(request: Request) -> Export:
     return Synthesis(request, request.fleet_column(), month, request.whole("max_age", 1), bins)
 
 
-def _composition(number: Array) -> list[float]:
-    """The input sample size, and the proportions of each sex in turn."""
+def _shares(number: Array) -> list[float]:
+    """The proportions of each sex in turn."""
     mean = number.mean(axis=0).ravel()
-    return [round(input_sample_size(number), 1), *(mean / mean.sum()).round(8).tolist()]
+    return list((mean / mean.sum()).round(8))
 
 
 def _settings(**values: Any) -> list[str]:

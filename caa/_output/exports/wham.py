@@ -11,15 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from caa._output.exports.groups import (
-    LEAST_CV,
-    Draws,
-    Export,
-    Grouping,
-    input_sample_size,
-    words,
-)
+from caa._output.exports.groups import LEAST_CV, Draws, Export, Grouping, words
 from caa._output.exports.request import Request
+from caa._output.exports.sample_size import OF_AGES, size_of_ages
 from caa._util.messages import note
 
 FILES = ("wham_asap3*.dat",)
@@ -40,7 +34,7 @@ def export(grouping: Grouping, fleet: list[str]) -> dict[str, str]:
         lines = [
             "# ASAP VERSION 3.0",
             f"# The catch at ages {ages[0]} to {ages[-1]}+ from caa. Other blocks hold NA.",
-            "# Effective sample size = sum p(1 - p) / sum var(p), from the posterior proportions",
+            f"# Effective sample size = {OF_AGES}",
         ]
         for title, rows in _blocks(draws, list(fleets.values())):
             lines += [f"# {title}", *map(words, rows)]
@@ -125,7 +119,7 @@ def _blocks(draws: Draws, fleets: list[Draws]) -> Iterator[Block]:
     yield from unknown("Lambda for total catch; Lambda for total discards", columns=count)
     yield "Catch total CV by year and fleet", across(_cv, LEAST_CV)
     yield from unknown("Discard total CV", len(years), count)
-    sizes = across(lambda x: round(input_sample_size(x.number), 1), 0.0)
+    sizes = across(lambda x: size_of_ages(x.number), 0.0)
     yield "Input effective sample size for catch at age by year and fleet", sizes
     yield from unknown("Input effective sample size for discards", len(years), count)
     for what in "first F", "F deviations":

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from caa._output.exports.gadget import length_bounds
-from caa._output.exports.groups import input_sample_size
+from caa._output.exports.sample_size import size_of_ages, size_of_lengths
 
 
 def block(path, title):
@@ -21,7 +21,15 @@ def test_the_sample_size_of_multinomial_draws_is_their_size():
     # Doubt about the total is no doubt about the proportions.
     number = rng.multinomial(80, p, draws) * rng.lognormal(size=(draws, 1))
     # One variance has a relative error of sqrt(2 / draws), and a sum of them has less.
-    assert input_sample_size(number) == pytest.approx(80, rel=4 * np.sqrt(2 / draws))
+    sizes = size_of_ages(number), size_of_lengths(number, np.arange(20.0, 25))
+    assert sizes == pytest.approx([80, 80], rel=4 * np.sqrt(2 / draws))
+
+
+def test_smoothing_does_not_inflate_the_sample_size_of_lengths():
+    rng, lengths, draws = np.random.default_rng(1), np.arange(100.0), 5000
+    fish = rng.normal(50, 8, (draws, 200, 1))
+    smooth = np.exp(-0.5 * ((lengths - fish.mean(axis=1)) / fish.std(axis=1)) ** 2)
+    assert size_of_lengths(smooth, lengths) == pytest.approx(200, rel=4 * np.sqrt(2 / draws))
 
 
 def test_ss3_compositions_run_over_females_then_males(tmp_path, export, invented):
