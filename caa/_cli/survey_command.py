@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _SURVEY = (
     *("year", "quarter", "index_areas", "weighted", "day_only"),
-    *("plus_group", "key_step", "length_limits", "borrow"),
+    *("plus_group", "key_step", "length_limits", "borrow", "gear"),
 )
 _SOMETIMES = (
     *("cpue_at_age.png", "covariance.csv", "survey.dat", "borrowings.csv", "age_length_key.csv"),
@@ -41,6 +41,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--year", type=int, help="default: all", **several)
     add("--quarter", type=int, choices=(1, 2, 3, 4), help="default: all", **several)
+    add("--gear", help="such as GOV (default: all)", **several)
+    add(
+        "--haul-validity",
+        metavar="CODE",
+        help="the HaulVal of the hauls that count (default: V N, valid and without oxygen)",
+        **several,
+    )
     add("--day-only", action="store_true", help="leave out hauls by night")
     add("--index-areas", metavar="AREA", help="the areas of the index (default: all)", **several)
     add("--unweighted", dest="weighted", action="store_false", help="ignore rectangles' weights")
@@ -55,7 +62,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         **several,
     )
     add("--key", choices=("area", "haul"), default="area", help="a key for each (default: area)")
-    add("--key-step", type=int, metavar="MM", help="the keys' length classes (default: 5 or 10)")
+    add(
+        "--key-step", type=int, metavar="MM", help="the keys' length classes (default: as measured)"
+    )
     add(
         "--length-limits",
         type=float,
@@ -66,9 +75,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--borrow", metavar="FILE", help="the order in which areas borrow age readings")
 
     add = parser.add_argument_group("bootstrap").add_argument
-    add("--resample-hauls", choices=("simple", "stratified"), help="default: simple")
+    add("--resample-hauls", choices=("rescaled", "simple", "stratified"), help="default: rescaled")
     add("--resample-key", choices=("simple", "stratified"), help="default: simple")
-    add("--bias-corrected", action="store_true", help="correct the percentile intervals for bias")
+    add("--bias-corrected", action="store_true", help="give bias-corrected percentile intervals")
 
     add = parser.add_argument_group("spatio-temporal-length model").add_argument
     add("--model", action="store_true", help="also fit the model, and write its indices")
@@ -81,6 +90,7 @@ def run(args: Namespace) -> None:
     from caa._util.messages import InputError, recording, warn
     from caa._util.seeds import resolve_seed
     from caa.survey import Survey, read_exchange
+    from caa.survey._codes import COUNTED_HAULS
 
     check_interval(args.interval)
     if args.length_step is not None and not args.model:
@@ -92,6 +102,7 @@ def run(args: Namespace) -> None:
             read_exchange(*args.exchange),
             args.species,
             args.areas,
+            haul_validity=args.haul_validity or COUNTED_HAULS,
             max_age=dict(args.max_age or ()),
             **{name: getattr(args, name) for name in _SURVEY},
         )
@@ -100,7 +111,10 @@ def run(args: Namespace) -> None:
         if survey._has_ages():
             shown.append(_write_ages(survey, args, seed, folder))
         else:
-            warn("No fish of this species was aged here, so there are only results at length.")
+            warn(
+                "No fish of this species was aged here, so there are only results at length.",
+                kind="key",
+            )
             header = "year,quarter,area,age,cpue,sd,lower,upper\n"
             (folder / "cpue_at_age.csv").write_text(header, encoding="utf-8")
         if args.model:

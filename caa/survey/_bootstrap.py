@@ -9,16 +9,17 @@ from caa._util import limits
 from caa._util.arguments import choose, whole_number
 from caa._util.arrays import Array
 from caa._util.seeds import stream
-from caa.survey._design import PROCEDURES, Design, Estimate
+from caa.survey._design import Design, Estimate
 from caa.survey._index import HAULS, KEYS
 from caa.survey._keys import Keys
+from caa.survey._resampling import haul_resampler
 
-# The pairing that covers best on simulated surveys; see docs/survey.md.
-DEFAULT_HAULS, DEFAULT_KEY = "simple", "simple"
+HAUL_PROCEDURES, KEY_PROCEDURES = ("rescaled", "simple", "stratified"), ("simple", "stratified")
+DEFAULT_HAULS, DEFAULT_KEY = "rescaled", "simple"
 
 
 def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, columns: int) -> None:
-    choose("resample_hauls", procedure, PROCEDURES)
+    choose("resample_hauls", procedure, HAUL_PROCEDURES)
     groups = 2 * len(hauls[["year", "quarter", "area"]].drop_duplicates())
     size = 8 * whole_number("replicates", replicates, 2) * groups * columns
     limits.require(size, limits.DRAW_BYTES, "Bytes of replicates", "Ask for fewer.")
@@ -33,12 +34,12 @@ def bootstrap(
     redraw: Callable[[], Array] | None = None,
 ) -> Estimate:
     """The groups' means of a table by haul. `redraw` gives the table anew for each replicate."""
-    hauls = design.resampler(procedure)
+    hauls = haul_resampler(design, procedure)
     rng = stream(seed, design.year, design.quarter, HAULS)
     draws = np.empty((replicates, len(design.groups), by_haul.shape[1]))
     for draw in draws:
         draw[:] = hauls.means(redraw() if redraw else by_haul, rng)
-    return Estimate(design, design.groups, design.shares @ by_haul, draws)
+    return Estimate(design, design.groups, design.shares @ by_haul, draws, hauls.doubt(by_haul))
 
 
 def bootstrap_at_age(keys: Keys, hauls: str, key: str, replicates: int, seed: int) -> Estimate:

@@ -1,4 +1,4 @@
-"""Means over hauls, rectangles and areas, and the ways to resample what they stand on."""
+"""Means over hauls, rectangles and areas."""
 
 from dataclasses import dataclass
 
@@ -12,35 +12,7 @@ from caa._util.messages import warn
 from caa.survey._rectangles import WHOLE, area_names, distances
 
 Positions = NDArray[np.intp]
-PROCEDURES = ("simple", "stratified")
 _MOST_HAULS = 5_000
-
-
-class Pools:
-    """Sampling with replacement within strata, where a lone member has stand-ins.
-
-    Half the time, a member that is alone in its stratum is replaced by one of its stand-ins.
-    """
-
-    def __init__(self, strata: Positions, stand_ins: dict[int, Positions]) -> None:
-        members = np.argsort(strata, kind="stable")
-        self.start = np.searchsorted(strata[members], strata)
-        self.size = np.bincount(strata)[strata]
-        pools, end = [members], len(members)
-        for lone, others in stand_ins.items():
-            if len(others):
-                pools.append(np.r_[np.full(len(others), lone), others])
-                self.start[lone], self.size[lone] = end, 2 * len(others)
-                end += 2 * len(others)
-        self.members = np.concatenate(pools)
-
-    def draw(self, rng: np.random.Generator) -> Positions:
-        """For each member, the one that takes its place."""
-        return self.members[self.start + (rng.random(len(self.size)) * self.size).astype(np.intp)]
-
-
-def alone(strata: Positions) -> list[int]:
-    return np.flatnonzero(np.bincount(strata)[strata] == 1).tolist()
 
 
 class Design:
@@ -70,7 +42,11 @@ class Design:
         if weight.any():
             rows[WHOLE] = weight
         else:
-            warn(f"{self.name} has no index: none of its sampled rectangles has a weight.")
+            warn(
+                f"{self.name} has no index: none of its sampled rectangles has a weight.",
+                kind="hauls",
+                place=self.name,
+            )
         self.groups = list(rows)
         self.shares = self._shares(list(rows.values()))
 
@@ -78,35 +54,19 @@ class Design:
         shares = np.array(weights) / np.bincount(self.rectangle)[self.rectangle]
         return shares / shares.sum(axis=1, keepdims=True)
 
-    def resampler(self, procedure: str) -> "HaulResampler":
-        strata = self.area if procedure == "simple" else self.rectangle
-        stand_ins = {}
-        for haul in alone(strata):
-            order = np.lexsort((self.distance[haul], self.area != self.area[haul]))
-            stand_ins[haul] = order[order != haul][:1]
-        return HaulResampler(Pools(strata, stand_ins), self.shares)
-
-
-@dataclass(frozen=True)
-class HaulResampler:
-    """Each rectangle keeps its weight, and its hauls are replaced by drawn ones."""
-
-    pools: Pools
-    shares: Array
-
-    def means(self, by_haul: Array, rng: np.random.Generator) -> Array:
-        """One replicate of the groups' means of a table with a row for each haul."""
-        return self.shares @ by_haul[self.pools.draw(rng)]
-
 
 @dataclass(frozen=True)
 class Estimate:
-    """One year and quarter: `value` by group and age, and `replicates` of it."""
+    """One year and quarter: `value` by group and age, and `replicates` of it.
+
+    `doubt` is half the variance of the replicates' variance, where the procedure can tell it.
+    """
 
     design: Design
     groups: list[str]
     value: Array
     replicates: Array
+    doubt: Array | None = None
 
 
 def designs(hauls: pd.DataFrame) -> list[Design]:

@@ -14,7 +14,8 @@ import pandas as pd
 
 from caa._input.tables import Table, decode, read_bytes, split_lines, table_from_lines
 from caa._util import limits
-from caa._util.messages import InputError, listing, warn
+from caa._util.messages import InputError, listing, note, warn
+from caa.survey import _codes
 
 # The old name of each field that we use, and its later ones.
 _NAMES = {
@@ -27,9 +28,20 @@ _NAMES = {
     "StatRec": ("StatisticalRectangle",),
     "ShootLat": ("ShootLatitude",),
     "ShootLong": ("ShootLongitude",),
-    "ValidAphiaID": ("Valid_Aphia", "AphiaID"),
-    "ScientificName_WoRMS": ("Species",),
+    "ValidAphiaID": (
+        "Valid_Aphia",
+        "AphiaID",
+        "aphia",
+        "Aphia_ID",
+        "Valid_AphiaID",
+        "WoRMS_AphiaID",
+    ),
+    "ScientificName_WoRMS": ("Species", "latin", "ScientificName"),
     "SpecCode": ("SpeciesCode",),
+    "SpecCodeType": ("SpeciesCodeType",),
+    "StdSpecRecCode": ("StandardSpeciesCode",),
+    "BycSpecRecCode": ("BycatchSpeciesCode", "BySpecRecCode"),
+    "DevStage": ("DevelopmentStage",),
     "SpecVal": ("SpeciesValidity",),
     "Sex": ("SpeciesSex", "IndividualSex"),
     "CatIdentifier": ("SpeciesCategory",),
@@ -43,8 +55,8 @@ _NAMES = {
     "PlusGr": ("AgePlusGroup",),
 }
 _HEADER = re.compile(r"record(type|header)", re.IGNORECASE)
-# For each LngtCode, the mm in one unit of LngtClass and the width of a class in mm.
-_LENGTH_CODES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
+_PADDING = re.compile(r"(?<![^:])0*(\d+?)(?:[.,]0+)?(?![^:])")
+_HAUL = ("Country", "Ship", "Gear", "StNo", "HaulNo")
 _LONGEST = 20_000
 _FEWER = "Download fewer years or species."
 
@@ -57,15 +69,37 @@ class Exchange:
     ----------
     hauls : DataFrame
         The HH records, valid or not. A missing number is NaN and a missing label is empty.
+
+    Examples
+    --------
+    >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+    >>> exchange = caa.survey.read_exchange("trawl/exchange.csv")
+    >>> exchange.hauls["rectangle"].nunique()
+    48
     """
 
     hauls: pd.DataFrame
     # The HL and CA records, joined to the hauls by `haul`. Lengths are in mm.
     _lengths: pd.DataFrame
     _ages: pd.DataFrame
+    # The error for each code or name of a species whose records could not be read.
+    _faults: dict[str, str]
 
     def species(self) -> pd.DataFrame:
-        """Each species' code, name (if the file has names) and number of hauls, commonest first."""
+        """The species in the length records, commonest first.
+
+        Returns
+        -------
+        DataFrame
+            `species` (the code), `name` (if the file has names) and the number of `hauls`.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> exchange = caa.survey.read_exchange("trawl/exchange.csv")
+        >>> exchange.species()["species"].tolist()
+        ['126436']
+        """
         found = self._lengths[self._lengths["species"] != ""].groupby("species")
         table = found.agg(name=("name", "max"), hauls=("haul", "nunique")).reset_index()
         return table.sort_values("hauls", ascending=False, kind="stable", ignore_index=True)
@@ -89,8 +123,16 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
     Returns
     -------
     Exchange
+        The records of every species, to be passed to `Survey`.
+
+    Examples
+    --------
+    >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+    >>> exchange = caa.survey.read_exchange("trawl/exchange.csv")
+    >>> cod = caa.survey.Survey(exchange, 126436)
     """
     found: dict[str, list[pd.DataFrame]] = {kind: [] for kind in _RECORDS}
+    faults: dict[str, str] = {}
     for path in paths:
         for table in _tables(path):
             kinds = _labels(table, "RecordType")
@@ -98,8 +140,8 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
                 remedy = "Put each type of record under a header of its own."
                 table.reject(kinds != kinds[0], "RecordType", remedy)
                 if kinds[0] in _RECORDS:
-                    with table.checking():
-                        found[kinds[0]].append(_RECORDS[kinds[0]](table))
+                    records = _read(table, _RECORDS[kinds[0]], faults)
+                    found[kinds[0]].append(records.assign(source=len(found[kinds[0]])))
     for kind, what in (("HH", "hauls"), ("HL", "lengths")):
         if not found[kind]:
             raise InputError(
@@ -108,7 +150,8 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
             )
     if not found["CA"]:
         header = "Year,Quarter,Country,Ship,Gear,StNo,HaulNo,SpecCode,LngtCode,LngtClass,AgeRings"
-        found["CA"].append(_ages(table_from_lines([f"{header},CANoAtLngt"], name="CA")))
+        empty = table_from_lines([f"{header},CANoAtLngt"], name="CA")
+        found["CA"].append(_ages(empty).assign(source=0))
     hauls, lengths, ages = (pd.concat(found[kind], ignore_index=True) for kind in _RECORDS)
     if (twice := hauls["haul"].duplicated(keep=False)).any():
         name = hauls["haul"][twice].iloc[0]
@@ -117,13 +160,94 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
             f"{name}. Give each haul once."
         )
     if len(surveys := sorted(set(hauls["survey"]) - {""})) > 1:
-        warn(f"The hauls of the surveys {listing(surveys)} are pooled, though their gears differ.")
+        warn(
+            f"The hauls of the surveys {listing(surveys)} are pooled, though their gears differ.",
+            "Read one survey at a time.",
+            kind="hauls",
+            place="Survey",
+        )
+    lengths, ages = _match_hauls(hauls, *_match_species(lengths, ages))
     if (stray := ~lengths["haul"].isin(hauls["haul"])).any():
         warn(
             f"{stray.sum():,} length records were left out, because no HH record describes their "
-            f"hauls: {listing(lengths['haul'][stray].unique(), 3)}."
+            f"hauls: {listing(lengths['haul'][stray].unique(), 3)}.",
+            "Write Country, Ship, Gear, StNo and HaulNo the same way in HH and HL.",
+            kind="hauls",
+            place="HL",
         )
-    return Exchange(hauls.drop(columns="place"), lengths[~stray], ages)
+    return Exchange(hauls.drop(columns=["place", "source"]), lengths[~stray], ages, faults)
+
+
+def _read(
+    table: Table, reader: Callable[[Table], pd.DataFrame], faults: dict[str, str]
+) -> pd.DataFrame:
+    """A table's records. A fault is kept for the species that has it, unless every species does."""
+
+    def checked(rows: Table) -> pd.DataFrame:
+        with rows.checking():
+            return reader(rows)
+
+    try:
+        return checked(table)
+    except InputError as error:
+        names = ("ValidAphiaID", "SpecCode", "ScientificName_WoRMS")
+        labels = pd.DataFrame({name: _labels(table, name, optional=True) for name in names})
+        sound = []
+        for species, rows in labels.groupby(list(names)).indices.items():
+            try:
+                sound.append(checked(table.take(np.asarray(rows))))
+            except InputError as own:
+                faults |= {label.casefold(): str(own) for label in species if label}  # type: ignore[attr-defined]
+        if not sound:
+            raise error from None
+        note(
+            "Some species cannot be analysed, because their records have faults. "
+            + str(error).splitlines()[0],
+            kind="species",
+            place=table.name,
+        )
+        return pd.concat(sound)
+
+
+def _match_species(*records: pd.DataFrame) -> list[pd.DataFrame]:
+    """Give records without an AphiaID the one that their code has in other records."""
+    code = ["system", "submitted_code"]
+    pairs = pd.concat(
+        [r.loc[r["species"] != "", [*code, "species"]].drop_duplicates() for r in records]
+    )
+    known = pairs[pairs["submitted_code"] != ""].drop_duplicates(code).set_index(code)["species"]
+    found = []
+    for own in records:
+        species = own["species"].mask(own["species"] == "")
+        if len(known):
+            species = species.fillna(own[code].join(known, on=code)["species"])
+        system = own["system"].where(species.isna(), "W")
+        found.append(own.assign(species=species.fillna(own["submitted_code"]), system=system))
+    return found
+
+
+def _match_hauls(hauls: pd.DataFrame, *records: pd.DataFrame) -> list[pd.DataFrame]:
+    """Join station 2 to the haul at station 0002, where no other haul could be meant."""
+    names = hauls["haul"]
+    by_number = pd.Series(names.to_numpy(), names.map(_unpadded))
+    by_number = by_number[~by_number.index.duplicated(keep=False)].to_dict()
+    unknown = sorted({name for own in records for name in own["haul"].unique()} - set(names))
+    matched = {name: by_number[key] for name in unknown if (key := _unpadded(name)) in by_number}
+    if not matched:
+        return list(records)
+    first = next(iter(matched))
+    note(
+        f"{len(matched):,} hauls are written with other leading zeros than in their HH record, and "
+        f"were matched to it: {first!r} is {matched[first]!r}.",
+        kind="labels",
+        place="StNo",
+    )
+    return [own.assign(haul=own["haul"].map(matched).fillna(own["haul"])) for own in records]
+
+
+def _unpadded(name: str) -> str:
+    """A code, or the parts of a haul's name, with 02 and 2.0 written as 2."""
+    return _PADDING.sub(r"\1", name)
 
 
 def _tables(path: str | os.PathLike[str]) -> Iterator[Table]:
@@ -184,8 +308,10 @@ def _labels(table: Table, column: str, *, optional: bool = False) -> np.ndarray:
     if optional and not table.has(column):
         return np.full(len(table), "", object)
     codes, levels = table.levels(column)
+    if column not in (*_HAUL, "StatRec", "AreaCode"):
+        levels = list(map(_unpadded, levels))
     # R writes NA for -9, but NA is also a country.
-    missing = ("-9",) if column in ("Country", "Gear", "Ship") else ("-9", "NA")
+    missing = ("-9",) if column in ("Country", "Gear", "Ship") else ("-9", "-9.0", "NA")
     return np.array(["" if level in missing else level.upper() for level in levels], object)[codes]
 
 
@@ -203,13 +329,12 @@ def _numbers(
 
 def _identity(table: Table) -> dict[str, np.ndarray]:
     """The fields that every record has, and the name that they give its haul."""
-    parts = ("Country", "Ship", "Gear", "StNo", "HaulNo")
-    table.require(("Year", "Quarter", *parts))
+    table.require(("Year", "Quarter", *_HAUL))
     year, quarter = table.numbers("Year"), table.numbers("Quarter")
     table.reject(~np.isin(year, range(1800, 2300)), "Year", "Enter a year, such as 1991.")
     table.reject(~np.isin(quarter, (1, 2, 3, 4)), "Quarter", "Enter a quarter from 1 to 4.")
     year, quarter = (np.nan_to_num(x).clip(0, 9999).astype(int) for x in (year, quarter))
-    labels = [_labels(table, column) for column in parts]
+    labels = [_labels(table, column) for column in _HAUL]
     names: dict[tuple, str] = {}
     haul = [
         names.get(key) or names.setdefault(key, ":".join(map(str, key)))
@@ -221,9 +346,10 @@ def _identity(table: Table) -> dict[str, np.ndarray]:
 def _hauls(table: Table) -> pd.DataFrame:
     table.require(("HaulDur", "HaulVal", "DataType"))
     fields = _identity(table)
-    valid, data_type = _labels(table, "HaulVal") == "V", _labels(table, "DataType")
+    validity, data_type = _labels(table, "HaulVal"), _labels(table, "DataType")
+    valid = validity == "V"
     table.reject(
-        valid & ~np.isin(data_type, ("C", "R", "S", "P", "")),
+        valid & ~np.isin(data_type, (*_codes.DATA_TYPES, "")),
         "DataType",
         "Enter C for numbers per hour, or R, S or P for numbers per haul.",
     )
@@ -248,6 +374,10 @@ def _hauls(table: Table) -> pd.DataFrame:
             "latitude": position[0],
             "longitude": position[1],
             "year_fraction": (date.day_of_year - 0.5) / (365 + date.is_leap_year),
+            "gear": _labels(table, "Gear"),
+            "validity": validity,
+            "standard_species": _labels(table, "StdSpecRecCode", optional=True),
+            "bycatch_species": _labels(table, "BycSpecRecCode", optional=True),
             "place": [table.place(row) for row in range(len(table))],
         }
     )
@@ -257,22 +387,23 @@ def _fish(table: Table) -> dict[str, np.ndarray]:
     """The fields that HL and CA records share."""
     table.require(("LngtCode", "LngtClass"))
     submitted = _labels(table, "SpecCode", optional=table.has("ValidAphiaID"))
-    aphia = _labels(table, "ValidAphiaID", optional=True)
     code, length = _labels(table, "LngtCode"), _numbers(table, "LngtClass")
     unit, width = np.full((2, len(table)), np.nan)
-    for name, meaning in _LENGTH_CODES.items():
+    for name, meaning in _codes.LENGTH_CODES.items():
         unit[code == name], width[code == name] = meaning
     remedy = "Enter . or 0 if LngtClass is in mm, and 1, 2 or 5 if it is in cm."
     table.reject(np.isnan(unit) & (code != "") & (length > 0), "LngtCode", remedy)
     table.reject(length * unit > _LONGEST, "LngtClass", "No fish is so long. Check LngtCode.")
     named = table.has("ScientificName_WoRMS")
     return _identity(table) | {
-        "species": np.where(aphia == "", submitted, aphia),
+        "species": _labels(table, "ValidAphiaID", optional=True),
+        "system": _labels(table, "SpecCodeType", optional=True),
         "submitted_code": submitted,
         "name": table.texts("ScientificName_WoRMS") if named else np.full(len(table), "", object),
         "sex": _labels(table, "Sex", optional=True),
         "length": np.round(length * unit),
         "class_width": width,
+        "plus_length": code == _codes.PLUS_LENGTH,
     }
 
 
@@ -281,6 +412,7 @@ def _lengths(table: Table) -> pd.DataFrame:
     fields = {
         "validity": _labels(table, "SpecVal"),
         "category": _labels(table, "CatIdentifier", optional=True),
+        "stage": _labels(table, "DevStage", optional=True),
         "number": _numbers(table, "HLNoAtLngt"),
         "factor": _numbers(table, "SubFactor"),
         "measured": _numbers(table, "NoMeas", optional=True),

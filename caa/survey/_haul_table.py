@@ -12,9 +12,9 @@ from caa._util.messages import InputError, listing, warn
 from caa._util.seeds import resolve_seed
 from caa.survey._bootstrap import DEFAULT_HAULS, bootstrap, check_resampling
 from caa.survey._design import designs
+from caa.survey._hauls import locate, place
 from caa.survey._index import Index
 from caa.survey._keys import BORROWING_COLUMNS
-from caa.survey._records import locate, place
 
 _AGE = re.compile(r"age_(\d{1,3})", re.IGNORECASE)
 
@@ -48,6 +48,14 @@ def index_from_hauls(
     Returns
     -------
     Index
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> hauls = pd.DataFrame({"StatRec": ["40F0", "40F0", "41F0"], "Age_1": [2, 4, 9]})
+    >>> hauls = hauls.assign(Year=2024, Quarter=1, ShootLat=56, ShootLon=0.5)
+    >>> caa.survey.index_from_hauls(hauls, seed=1).at_age()["cpue"].tolist()
+    [6.0]
     """
     seed = resolve_seed(seed)
     source = read_table(table, name="hauls", required=["Year", "Quarter"])
@@ -62,7 +70,11 @@ def index_from_hauls(
         cpue[:, min(age, oldest) - ages[0]] += np.nan_to_num(numbers)
     keep = np.isfinite(list(by_age.values())).sum(axis=0) > 0
     if not keep.all():
-        warn(f"{source.name}, {source.places(~keep)}: left out, since no age has a number.")
+        warn(
+            f"{source.name}, {source.places(~keep)}: left out, since no age has a number.",
+            kind="hauls",
+            place=source.name,
+        )
     if day_only:
         keep &= np.array([label.upper() == "D" for label in source.labels("DayNight")], bool)
     order = np.lexsort((*cpue.T, hauls["latitude"], hauls["longitude"], hauls["rectangle"]))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from caa._util.arguments import tails
 from caa._util.arrays import Array
@@ -22,12 +22,40 @@ if TYPE_CHECKING:
 
 HAULS, KEYS, MODEL = range(3)
 """The purposes for which a year and quarter has a random stream."""
+_LEAST_FREEDOM = 3
+"""What one pair of hauls gives. Less comes only from the noise of few replicates."""
 
 
 def summarise(
-    estimate: Array, replicates: Array, interval: float, bias_corrected: bool = False
+    estimate: Estimate, interval: float, bias_corrected: bool = False
 ) -> dict[str, Array]:
-    """`sd`, `lower` and `upper` for each element of the estimate, flattened."""
+    """`sd`, `lower` and `upper` for each element of the estimate."""
+    value, sd = estimate.value, estimate.replicates.std(axis=0, ddof=1)
+    if estimate.doubt is None or bias_corrected:
+        ends = percentiles(value, estimate.replicates, interval, bias_corrected)
+    else:
+        ends = log_t_interval(value, sd, estimate.doubt, interval)
+        # An estimate of 0 has no logarithm, though a redrawn key may give it some fish.
+        ends = np.where(value > 0, ends, percentiles(value, estimate.replicates, interval))
+    return {"sd": sd, "lower": ends[0], "upper": ends[1]}
+
+
+def log_t_interval(value: Array, sd: Array, doubt: Array, interval: float) -> Array:
+    """Student's interval for the logarithm, with Satterthwaite's (1946) degrees of freedom.
+
+    Catches are skewed and a few hauls make most of the variance, so percentiles cover too seldom.
+    """
+    with np.errstate(all="ignore"):
+        freedom = np.where(doubt > 0, sd**4 / doubt, np.inf).clip(_LEAST_FREEDOM, 1e6)
+        reach = stdtrit(freedom, tails(interval)[1]) * np.sqrt(np.log1p((sd / value) ** 2))
+        return value * np.exp([-reach, reach])
+
+
+def percentiles(
+    estimate: Array, replicates: Array, interval: float, bias_corrected: bool = False
+) -> Array:
+    """The ends of the percentile interval, or of Efron's (1981) bias-corrected one."""
+    shape = estimate.shape
     count, estimate = len(replicates), estimate.ravel()
     ordered = np.sort(replicates.reshape(count, -1), axis=0)
     levels = np.outer(tails(interval), np.ones(len(estimate)))
@@ -40,8 +68,7 @@ def summarise(
         np.take_along_axis(ordered, np.minimum(rank.astype(int) + i, count - 1), axis=0)
         for i in (0, 1)
     )
-    lower, upper = low + fraction * (high - low)
-    return {"sd": ordered.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+    return (low + fraction * (high - low)).reshape(2, *shape)
 
 
 class Index:
@@ -55,6 +82,14 @@ class Index:
         Each gap in a key that some catch fell into, and the `source` that filled it.
     seed : int
         Gives the same replicates again.
+
+    Examples
+    --------
+    >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+    >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+    >>> index = survey.index(replicates=50, seed=1)
+    >>> index.ages
+    [1, 2, 3, 4, 5]
     """
 
     def __init__(
@@ -70,15 +105,25 @@ class Index:
         Parameters
         ----------
         interval : float
-            The level of `lower` and `upper`, which are percentiles of the replicates.
+            The probability that the intervals hold. With the default bootstrap they are Student's
+            intervals for the log index; otherwise they are percentiles of the replicates.
         bias_corrected : bool
-            Take the percentiles ``Φ(2 z₀ + Φ⁻¹(p))`` for p, where Φ(z₀) is the share of replicates
-            below the estimate.
+            Give the percentiles ``Φ(2 z₀ + Φ⁻¹(p))`` instead, where Φ(z₀) is the share of
+            replicates below the estimate.
 
         Returns
         -------
         DataFrame
-            `year, quarter, area, age, cpue, sd, lower, upper`. Area ``all`` is the index.
+            `year, quarter, area, age`, and in number per hour `cpue, sd, lower, upper`.
+            Area ``all`` is the index.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> index = survey.index(replicates=50, seed=1)
+        >>> len(index.at_age(interval=0.95).query("area == 'all'"))
+        5
         """
         tables = [
             pd.DataFrame(
@@ -88,7 +133,10 @@ class Index:
                     "area": np.repeat(estimate.groups, len(self.ages)),
                     "age": self.ages * len(estimate.groups),
                     "cpue": estimate.value.ravel(),
-                    **summarise(estimate.value, estimate.replicates, interval, bias_corrected),
+                    **{
+                        n: x.ravel()
+                        for n, x in summarise(estimate, interval, bias_corrected).items()
+                    },
                 }
             )
             for estimate in self._estimates
@@ -96,9 +144,25 @@ class Index:
         return pd.concat(tables, ignore_index=True)
 
     def covariance(self, *, log: bool = False) -> pd.DataFrame:
-        """The index's covariance between ages: a row per (year, quarter, age), a column per age.
+        """The index's covariance between ages.
 
-        With `log`, that of the log index, NaN for an age that is 0 in some replicate.
+        Parameters
+        ----------
+        log : bool
+            Give that of the log index, which is NaN for an age that is 0 in some replicate.
+
+        Returns
+        -------
+        DataFrame
+            A row for each year, quarter and age, and a column for each age.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> index = survey.index(replicates=50, seed=1)
+        >>> index.covariance().loc[2024, 1].shape
+        (5, 5)
         """
         tables = {}
         for estimate in self._whole():
@@ -111,14 +175,46 @@ class Index:
         return pd.concat(tables, names=["year", "quarter", "age"])
 
     def plot(self, *, interval: float = 0.9, bias_corrected: bool = False) -> Figure:
-        """The index with its intervals: against age for one year, against year for several."""
+        """The index with its intervals: against age for one year, against year for several.
+
+        Parameters
+        ----------
+        interval, bias_corrected
+            As in `at_age`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> index = survey.index(replicates=50, seed=1)
+        >>> figure = index.plot()
+        """
         from caa.survey._plots import plot_index
 
         table = self.at_age(interval=interval, bias_corrected=bias_corrected)
         return plot_index(table[table["area"] == WHOLE], interval)
 
     def to_sam(self, path: str | os.PathLike[str], *, name: str = "Survey") -> None:
-        """Write SAM's ``survey.dat``, with a fleet for each quarter, called `name` and quarter."""
+        """Write SAM's ``survey.dat``, in number per hour, with a fleet for each quarter.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        name : str
+            The start of each fleet's name, which ends in its quarter.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> index = survey.index(replicates=50, seed=1)
+        >>> index.to_sam("trawl/survey.dat", name="IBTS")
+        """
         text = survey_dat(self._whole(), self.ages, name)
         with replacing(path) as scratch:
             scratch.write_text(text, encoding="ascii", newline="\n")

@@ -13,7 +13,9 @@ from caa._input.tables.labels import match_labels
 from caa._util import limits
 from caa._util.arrays import Array
 from caa._util.messages import InputError, note
-from caa.survey._design import Design, Pools, Positions, alone, tabulate
+from caa.survey._classes import spread
+from caa.survey._design import Design, Positions, tabulate
+from caa.survey._resampling import Pools, alone
 
 _FEW = 25
 """Readings of an age below which ICES supplements an area."""
@@ -71,7 +73,7 @@ class Keys:
         what = f"Aged fish in {design.name}"
         limits.require(int(readings["count"].sum()), limits.COUNT, what, "Check CANoAtLngt.")
         fish = readings.iloc[np.repeat(np.arange(len(readings)), readings["count"])]
-        caught, cpue = tabulate(design.hauls, catches, rules.step)
+        caught, cpue = tabulate(design.hauls, spread(catches, rules.step), rules.step)
         lengths = fish["length"].to_numpy() // rules.step * rules.step
         self.classes = np.union1d(caught, lengths)
         self.haul_area = pd.Index(self.areas).get_indexer(pd.Index(design.hauls["area"]))
@@ -278,5 +280,8 @@ class FishResampler:
 def borrowings_of(all_keys: list[Keys]) -> pd.DataFrame:
     table = pd.concat([keys.borrowings() for keys in all_keys], ignore_index=True)
     if len(table):
-        note(f"{len(table):,} gaps in the age-length keys were filled; the borrowings list them.")
+        note(
+            f"{len(table):,} gaps in the age-length keys were filled; the borrowings list them.",
+            kind="key",
+        )
     return table

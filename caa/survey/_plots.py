@@ -36,7 +36,7 @@ def by_period(table: pd.DataFrame, most: int = MOST_PANELS) -> dict[str, pd.Data
     """The rows of each year and quarter, by title; only the latest if there are too many."""
     found = [(f"{y} Q{q}", rows) for (y, q), rows in table.groupby(["year", "quarter"])]
     if len(found) > most:
-        note(f"A figure shows only the last {most} of {len(found)} surveys.")
+        note(f"A figure shows only the last {most} of {len(found)} surveys.", kind="figure")
     return dict(found[-most:])
 
 

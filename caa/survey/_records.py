@@ -1,27 +1,30 @@
-"""From exchange records to one species' hauls, catches and age readings."""
-
-from collections.abc import Iterable
+"""From exchange records to one species' catches and age readings."""
 
 import numpy as np
 import pandas as pd
 
-from caa._input.tables import Source
 from caa._input.tables.labels import match_labels
-from caa._util.messages import InputError, listing, note, suggest, warn
+from caa._util.messages import InputError, listing, note, warn
+from caa.survey import _codes
+from caa.survey._classes import settle_lengths
 from caa.survey._exchange import Exchange
-from caa.survey._rectangles import WHOLE, area_names, centres, read_areas, rectangle_at, single_area
+from caa.survey._hauls import PERIOD
+from caa.survey._rectangles import WHOLE, area_names
 
-PERIOD = ["year", "quarter"]
+_TELLING = 5
+"""Distinct age records that are not all repeated by chance."""
 
 
 def find_species(exchange: Exchange, wanted: object) -> str:
     """The code of the species with this AphiaID, submitted code or scientific name."""
     text = str(wanted).strip().casefold()
     names = exchange._lengths[["species", "submitted_code", "name"]].drop_duplicates()
-    for column in names:
-        found = names["species"][names[column].str.casefold() == text]
-        if text and len(found):
-            return found.iloc[0]
+    matches = [code for c in names for code in names["species"][names[c].str.casefold() == text]]
+    for label in (text, *matches[:1]):
+        if label in exchange._faults:
+            raise InputError(exchange._faults[label])
+    if text and matches:
+        return matches[0]
     commonest = [
         f"{code}{f' {name}' if name else ''} ({hauls:,} hauls)"
         for code, name, hauls in exchange.species().head(10).to_numpy()
@@ -32,114 +35,118 @@ def find_species(exchange: Exchange, wanted: object) -> str:
     )
 
 
-def in_periods(
-    records: pd.DataFrame, wanted: dict[str, int | Iterable[int] | None]
-) -> pd.DataFrame:
-    """The records of the wanted years and quarters."""
-    for column, values in wanted.items():
-        if values is not None:
-            chosen = list(values) if isinstance(values, Iterable) else [values]
-            present = sorted(set(records[column]))
-            absent = [value for value in chosen if value not in present]
-            if absent or not chosen:
-                raise InputError(
-                    f"No haul is from {column} {', '.join(map(repr, absent))}. "
-                    f"Choose from {', '.join(map(str, present))}."
-                )
-            records = records[records[column].isin(chosen)]
-    return records
-
-
-def locate(hauls: pd.DataFrame) -> pd.DataFrame:
-    """Fill in a rectangle from the position, and a position from the rectangle."""
-    middle = centres(hauls["rectangle"])
-    found = np.array(list(map(rectangle_at, hauls["latitude"], hauls["longitude"])), object)
-    lost = np.isnan(middle[:, 0]) & (found != "")
-    if lost.any():
-        note(
-            f"{lost.sum():,} hauls have no valid rectangle, and were placed by their position: "
-            f"{listing(hauls['haul'][lost], 3)}."
+def records_of(exchange: Exchange, species: str, hauls: pd.DataFrame) -> list[pd.DataFrame]:
+    """The species' length and age records, each once, from the years and quarters of the hauls."""
+    periods = hauls[PERIOD].drop_duplicates()
+    every = [exchange._lengths, exchange._ages]
+    lengths, ages = (r[r["species"] == species].merge(periods) for r in every)
+    coded = pd.concat([r.loc[r["species"] != "", [*PERIOD, "system", "haul"]] for r in every])
+    coded = coded[coded["system"] != ""].merge(periods)
+    own = set(exchange._lengths["system"][exchange._lengths["species"] == species])
+    if len(other := coded[~coded["system"].isin(own)]) and own != {""}:
+        systems = [_codes.CODE_SYSTEMS.get(x, x) for x in sorted(set(other["system"]))]
+        warn(
+            f"The files mix systems of species codes. {len(other):,} records in "
+            f"{other['haul'].nunique():,} hauls have {' or '.join(systems)} codes that cannot be "
+            f"matched to {species}, so any fish of this species among them are missed: "
+            f"{listing(other['haul'].unique(), 3)}.",
+            "Download the data with the column ValidAphiaID, or fill it in.",
+            kind="species",
+            place="SpecCodeType",
         )
-    return hauls.assign(
-        rectangle=hauls["rectangle"].mask(lost, found),
-        latitude=np.where(hauls["latitude"].isna(), middle[:, 0], hauls["latitude"]),
-        longitude=np.where(hauls["longitude"].isna(), middle[:, 1], hauls["longitude"]),
-    )
+    lengths = _once(lengths, "length", ["haul"], 1)
+    ages = _once(ages, "age", [*PERIOD, "ship"], _TELLING)
+    _check_repeats(lengths[lengths["number"] > 0])
+    return [settle_lengths(lengths), settle_lengths(ages)]
 
 
-def known_areas(labels: Iterable[object], areas: pd.DataFrame, option: str) -> list[str]:
-    """The areas that an option names, spelt as in the areas table."""
-    names = area_names(areas)
-    labels = [labels] if isinstance(labels, str | int) else labels
-    found = match_labels([str(label) for label in labels], names, option)
-    for label in found:
-        if label not in names:
-            raise InputError(f"{option}: there is no area {label!r}. {suggest(label, names)}")
-    return found
+def _once(records: pd.DataFrame, kind: str, group: list[str], telling: int) -> pd.DataFrame:
+    """Keep one copy of each group of records that is repeated as a whole.
+
+    Two fish can give the same record, so a group within one table needs `telling` distinct ones.
+    """
+    fields = [column for column in records if column not in ("source", "name", "submitted_code")]
+    same = records.groupby(fields, dropna=False, sort=False)
+    copies, copy = same["source"].transform("size"), same.cumcount()
+    if not copy.any():
+        return records
+    groups = [records[column] for column in group]
+    times = copies.groupby(groups).transform(lambda n: np.gcd.reduce(n.to_numpy()))
+    sure = (copy == 0).groupby(groups).transform("sum") >= telling
+    sure |= records["source"].groupby(groups).transform("nunique") > 1
+    again = sure & (copy >= copies // times)
+    if (told := again & records["length"].notna()).any():
+        warn(
+            f"The {kind} records of {records['haul'][told].nunique():,} hauls are given more than "
+            f"once, and count once: {listing(records['haul'][told].unique(), 3)}.",
+            "Give each file, and each record, once.",
+            kind="repeats",
+            place=f"{kind} records",
+        )
+    return records[~again]
 
 
-def place(
-    hauls: pd.DataFrame, source: Source | None, chosen: Iterable[object] | None, weighted: bool
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The hauls in the areas, with `area` and `weight` in the index; and the table of areas."""
-    areas = single_area(hauls["rectangle"]) if source is None else read_areas(source)
-    outside = ~hauls["rectangle"].isin(areas.index)
-    rectangles = listing(sorted(set(hauls["rectangle"][outside])))
-    if outside.all():
+def _check_repeats(lengths: pd.DataFrame) -> None:
+    what = ["haul", "sex", "category", "stage", "validity", "length"]
+    lengths = lengths[lengths.duplicated(what, keep=False) & lengths["length"].notna()]
+    if (clash := lengths.groupby(what)["source"].transform("nunique") > 1).any():
         raise InputError(
-            f"No haul lies in a rectangle of the areas table: they are in {rectangles or 'none'}. "
-            "Give a table that covers this survey, or none to treat it as one area."
+            f"Two tables of HL records give the same lengths in the hauls "
+            f"{listing(lengths['haul'][clash].unique(), 3)}, but not the same catch. Keep the "
+            "version that is right."
         )
-    if outside.any():
+    if (twice := lengths.duplicated([*what, "number", "factor", "measured"])).any():
         warn(
-            f"{outside.sum():,} hauls were left out, because the areas table lacks their "
-            f"rectangles: {rectangles}."
+            f"{twice.sum():,} length records repeat another exactly, and were added to it, in the "
+            f"hauls {listing(lengths['haul'][twice].unique(), 3)}.",
+            "Remove them if they are copies.",
+            kind="repeats",
+            place="length records",
         )
-    weight = areas["weight"] if weighted else pd.Series(1.0, areas.index)
-    if chosen is not None:
-        weight = weight.where(areas["area"].isin(known_areas(chosen, areas, "index_areas")), 0.0)
-    if blank := sorted(set(weight.index[weight.isna()]) & set(hauls["rectangle"])):
-        note(f"Rectangles with no weight count in their area, not in the index: {listing(blank)}.")
-    areas = areas.assign(weight=weight.fillna(0.0))
-    hauls = hauls[~outside].join(areas, on="rectangle")
-    if not hauls["weight"].any():
-        raise InputError("No haul lies in the index's areas and has a weight. Choose other areas.")
-    return hauls, areas
-
-
-def usable_hauls(hauls: pd.DataFrame, day_only: bool) -> pd.DataFrame:
-    if not hauls["valid"].all():
-        note(f"{(~hauls['valid']).sum():,} hauls whose HaulVal is not V were left out.")
-    hauls = hauls[hauls["valid"] & ((hauls["day_night"] == "D") | (not day_only))]
-    vague = (hauls["data_type"] == "") | (hauls["minutes"].isna() & (hauls["data_type"] != "C"))
-    if vague.any():
-        warn(
-            f"{vague.sum():,} valid hauls were left out, because without DataType and HaulDur "
-            f"their catch per hour is unknown: {listing(hauls['haul'][vague], 3)}."
-        )
-    if vague.all():
-        remedy = "Check HaulVal, HaulDur and DataType" + (", and DayNight." if day_only else ".")
-        raise InputError(f"There is no valid{' daytime' if day_only else ''} haul. {remedy}")
-    return hauls[~vague]
 
 
 def catches_of(records: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
     """The length records of these hauls, with their number per hour, `cpue`."""
     records = records.merge(hauls[["haul", "data_type", "minutes"]], on="haul")
-    usable = (records["validity"] == "1") & records[["length", "number"]].notna().all(axis=1)
+    usable = records["validity"].isin(_codes.MEASURED)
+    usable &= records[["length", "number"]].notna().all(axis=1)
     # Some nations write a record of 0 fish for a species that they did not catch.
     if (lost := ~usable & (records["number"] != 0)).any():
         names = records["haul"][lost].unique()
+        reasons = {
+            "no length or number"
+            if code in _codes.MEASURED
+            else f"SpecVal {code or 'missing'}, {_codes.UNMEASURED.get(code, 'no code of ICES')}"
+            for code in records["validity"][lost]
+        }
         warn(
-            f"In {len(names):,} hauls the species has records without a length or a number, or "
-            f"whose SpecVal is not 1. As at ICES, they count as no fish: {listing(names, 3)}."
+            f"In {len(names):,} of {len(hauls):,} hauls the species has records that give no "
+            f"usable lengths ({'; '.join(sorted(reasons))}). They count as no fish, as in ICES's "
+            f"CPUE per length, which lowers the index: {listing(names, 3)}.",
+            "To leave such a haul out, set its HaulVal to I.",
+            kind="catches",
+            place="SpecVal",
         )
     records = records[usable & (records["number"] > 0)]
-    if (unknown := ~(records["factor"] > 0)).any():
-        warn(
-            "SubFactor is missing, and was taken as 1, in the hauls "
-            f"{listing(records['haul'][unknown].unique(), 3)}."
+    if (limited := records["validity"] == "2").any():
+        note(
+            f"{records['haul'][limited].nunique():,} hauls have SpecVal 2, and count. ICES holds "
+            "such lengths to be representative only for commercial or assessed species.",
+            kind="catches",
+            place="SpecVal",
         )
+    unknown = ~(records["factor"] > 0)
+    for odd, problem in (
+        (unknown, "is missing, and was taken as 1"),
+        (~unknown & (records["factor"] < 1), "is under 1, so fewer fish count than were measured"),
+    ):
+        if odd.any():
+            warn(
+                f"SubFactor {problem}, in the hauls {listing(records['haul'][odd].unique(), 3)}.",
+                "Enter the number caught divided by the number measured.",
+                kind="catches",
+                place="SubFactor",
+            )
     factor = records["factor"].mask(unknown, 1.0)
     per_hour = (60 / records["minutes"]).mask(records["data_type"] == "C", 1.0)
     records = records.assign(
@@ -155,9 +162,13 @@ def readings_of(records: pd.DataFrame, hauls: pd.DataFrame, areas: pd.DataFrame)
 
     `hauls` holds all the hauls, invalid ones too: their otoliths are as good as any.
     """
-    records = records[records["age"].notna()].merge(hauls[PERIOD].drop_duplicates())
+    records = records[records["age"].notna()]
     if (lost := records[["length", "count"]].isna().any(axis=1)).any():
-        warn(f"{lost.sum():,} age records without a length or a number were left out.")
+        warn(
+            f"{lost.sum():,} age records without a length or a number were left out.",
+            kind="ages",
+            place="CA",
+        )
     records = records[~lost & (records["count"] > 0)]
     records = records.merge(hauls[["haul", "rectangle", "year_fraction"]], on="haul", how="left")
     coded = records["area_code"].where(records["area_type"].isin(["0", ""]), "")
@@ -177,9 +188,3 @@ def readings_of(records: pd.DataFrame, hauls: pd.DataFrame, areas: pd.DataFrame)
     records["year_fraction"] = time.fillna((records["quarter"] - 0.5) / 4)
     records = records.astype({"length": int, "age": int, "count": int})
     return records.sort_values(["haul", "length", "age", "area", "sex", "count"], ignore_index=True)
-
-
-def recorded_step(readings: pd.DataFrame) -> int:
-    """The coarsest of 10, 5 and 1 mm that fits 95% of the aged fish."""
-    length, count = readings["length"], readings["count"]
-    return next(s for s in (10, 5, 1) if count[length % s == 0].sum() >= 0.95 * count.sum())

@@ -34,6 +34,11 @@ class Sea:
     spatial_sd: float = 1.0
     haul_sd: float = 0.7
     growth_sd: float = 0.02
+    # The numbers of hauls that a rectangle may get, and their chances.
+    hauls: tuple[int, ...] = (1, 2, 3)
+    chances: tuple[float, ...] = (0.2, 0.55, 0.25)
+    # Whether the rectangles with most fish get the most hauls.
+    targeted: bool = False
 
     def areas(self) -> pd.DataFrame:
         """Four areas, with half weights along the eastern edge."""
@@ -61,10 +66,24 @@ def simulate(
     Each of 48 rectangles has one to three hauls of about 30 minutes. Up to 100 fish from a haul
     are measured, and one from each of its centimetre classes is aged.
 
+    Parameters
+    ----------
+    directory : path
+        The folder for the two files.
+    years, quarters : several int
+        There is a survey in each of these quarters of each year.
+    seed : int, optional
+        The same seed gives the same files.
+
     Returns
     -------
     DataFrame
         The true index in number per hour: `year, quarter, age, cpue`.
+
+    Examples
+    --------
+    >>> caa.survey.simulate("trawl", quarters=[1], seed=1)["age"].tolist()
+    [1, 2, 3, 4, 5]
     """
     with writing(directory) as folder:
         return write_survey(folder, Sea(), product(years, quarters), stream(resolve_seed(seed)))
@@ -84,7 +103,9 @@ def write_survey(
         density = 60 * np.exp(pattern - 0.7 * (_AGES - 1 + quarter / 4))
         index = np.average(density, axis=0, weights=areas["Weight"])
         truth += [(year, quarter, *pair) for pair in zip(_AGES, index, strict=True)]
-        counts = rng.choice([1, 2, 3], len(areas), p=[0.2, 0.55, 0.25])
+        counts = rng.choice(sea.hauls, len(areas), p=sea.chances)
+        if sea.targeted:
+            counts[np.argsort(density.sum(axis=1))] = np.sort(counts)
         for number, r in enumerate(np.repeat(np.arange(len(areas)), counts), 1):
             haul = f"{year},{quarter},XX,SIM,GOV,{number},{number}"
             month, day, minutes = 3 * quarter - 1, rng.integers(1, 29), rng.integers(25, 36)

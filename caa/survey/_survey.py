@@ -15,21 +15,22 @@ from caa._util import limits
 from caa._util.arguments import choose, whole_number
 from caa._util.messages import InputError, listing, note, warn
 from caa._util.seeds import resolve_seed
-from caa.survey import _records
+from caa.survey import _classes, _codes, _hauls, _records
 from caa.survey._bootstrap import (
     DEFAULT_HAULS,
     DEFAULT_KEY,
+    KEY_PROCEDURES,
     bootstrap,
     bootstrap_at_age,
     check_resampling,
 )
-from caa.survey._design import PROCEDURES, designs, tabulate
+from caa.survey._design import designs, tabulate
 from caa.survey._exchange import Exchange, read_exchange
+from caa.survey._hauls import PERIOD
 from caa.survey._index import Index, summarise
 from caa.survey._keys import Keys, Rules, borrowings_of, read_donors, youngest_age
 from caa.survey._model.counts import count_fish
 from caa.survey._model.result import SurveyFit
-from caa.survey._records import PERIOD
 from caa.survey._rectangles import WHOLE, area_names, touching_areas
 
 if TYPE_CHECKING:
@@ -60,31 +61,43 @@ class Survey:
     day_only : bool
         Whether to leave out the hauls that are not marked as by day.
     plus_group : int, optional
-        By default the youngest age that the file marks as a plus group, or else the oldest age
-        read; at most 6 for cod and 10 for saithe.
+        By default the youngest age that the file credibly marks as a plus group, or else the
+        oldest age read; at most 6 for cod and 10 for saithe.
     max_age : mapping of area to int, optional
         Older fish count as none in these areas, as for autumn-spawning herring in the Skagerrak.
     key_step : int, optional
-        The width of the keys' length classes in mm; by default 5 if fish were measured to half
-        centimetres, otherwise 10.
+        The width of the keys' length classes in mm. It is never less than that of the classes in
+        which the fish were measured, which is the default, with a least width of 5.
     length_limits : (float, float), optional
         In mm. An empty class of a key gets the youngest age at or below the first, and the plus
         group at or above the second. By default (150, 900) for cod in quarter 1, otherwise none.
     borrow : DataFrame or path, optional
         `Area`, then columns of the areas from which it borrows, in order, until it has 25 readings
         of each age.
+    gear : str or several, optional
+        The gears whose hauls count, such as "GOV"; by default all.
+    haul_validity : str or several
+        The values of HaulVal that count. By default they are V, the valid hauls, and N, the Baltic
+        stations without oxygen, which are zeros.
 
     Attributes
     ----------
     species : str
         The species' code.
     hauls : DataFrame
-        The valid hauls, with or without the species.
+        The hauls that count, with or without the species.
 
     Notes
     -----
     A haul's CPUE is its number per hour. A rectangle's is the mean of its hauls, an area's the
     mean of its sampled rectangles, and the index ``Σ w_r CPUE_r / Σ w_r`` over sampled rectangles.
+
+    Examples
+    --------
+    >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+    >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+    >>> survey.species
+    '126436'
     """
 
     def __init__(
@@ -103,32 +116,40 @@ class Survey:
         key_step: int | None = None,
         length_limits: tuple[float, float] | None = None,
         borrow: Source | None = None,
+        gear: str | Iterable[str] | None = None,
+        haul_validity: Iterable[str] = _codes.COUNTED_HAULS,
     ) -> None:
         if not isinstance(exchange, Exchange):
             exchange = read_exchange(exchange)
         self.species = _records.find_species(exchange, species)
-        every = _records.in_periods(exchange.hauls, {"year": year, "quarter": quarter})
-        every = _records.locate(every.sort_values("haul"))
-        usable = _records.usable_hauls(every, day_only)
-        hauls, self._areas = _records.place(usable, areas, index_areas, weighted)
-        self.hauls = hauls.drop(columns="valid").reset_index(drop=True)
-        lengths, ages = (
-            r[r["species"] == self.species] for r in (exchange._lengths, exchange._ages)
-        )
+        every = _hauls.select(exchange.hauls, year=year, quarter=quarter)
+        every = _hauls.locate(every.sort_values("haul"))
+        lengths, ages = _records.records_of(exchange, self.species, every)
+        hauls = _hauls.select(every, gear=_hauls.upper_case(gear))
+        hauls = _hauls.usable_hauls(_hauls.valid_hauls(hauls, haul_validity), lengths, day_only)
+        hauls = _hauls.recording_hauls(hauls, self.species, lengths)
+        hauls, self._areas = _hauls.place(hauls, areas, index_areas, weighted)
+        _hauls.note_gears(hauls)
+        used = ["valid", "gear", "validity", "standard_species", "bycatch_species"]
+        self.hauls = hauls.drop(columns=used).reset_index(drop=True)
         self._catches = _records.catches_of(lengths, hauls)
         if self._catches.empty:
-            warn(f"No valid haul caught the species {self.species}, so every index is 0.")
+            warn(
+                f"No valid haul caught the species {self.species}, so every index is 0.",
+                kind="catches",
+            )
         self._readings = _records.readings_of(ages, every, self._areas)
+        _classes.check_lengths(self.species, self._catches, self._readings)
+        _classes.check_ages(self._readings)
         self._designs = designs(self.hauls)
 
-        limited = _records.known_areas(max_age or {}, self._areas, "max_age")
+        limited = _hauls.known_areas(max_age or {}, self._areas, "max_age")
         oldest = [whole_number("max_age", age, 0) for age in (max_age or {}).values()]
         self._max_age = dict(zip(limited, oldest, strict=True))
         self._plus_group = (
             plus_group if plus_group is None else whole_number("plus_group", plus_group, 0)
         )
-        step = max(_records.recorded_step(self._readings), 5) if key_step is None else key_step
-        self._key_step = whole_number("key_step", step, 1)
+        self._key_step = key_step if key_step is None else whole_number("key_step", key_step, 1)
         self._length_limits = _LENGTH_LIMITS.get(self.species, {})
         if length_limits is not None:
             if np.shape(length_limits) != (2,) or not length_limits[0] < length_limits[1]:
@@ -148,11 +169,23 @@ class Survey:
     def cpue_at_length(self, by: str = "area") -> pd.DataFrame:
         """Number per hour at each recorded length, by "area", "rectangle" or "haul".
 
+        Parameters
+        ----------
+        by : {"area", "rectangle", "haul"}
+            What each row is the mean of.
+
         Returns
         -------
         DataFrame
             `year, quarter, area`, then `rectangle` and `haul` as far as `by` goes, `length` (mm)
             and `cpue`. Zeros count in the means but have no rows.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> list(survey.cpue_at_length("rectangle"))
+        ['year', 'quarter', 'area', 'rectangle', 'length', 'cpue']
         """
         levels = ("area", "rectangle", "haul")
         choose("by", by, levels)
@@ -175,11 +208,23 @@ class Survey:
     def key(self, by: str = "area") -> pd.DataFrame:
         """The age-length keys by "area" or by "haul", with their gaps filled.
 
+        Parameters
+        ----------
+        by : {"area", "haul"}
+            What has a key of its own.
+
         Returns
         -------
         DataFrame
             `year, quarter, area`, `haul` if by haul, `length` (the class's lower end in mm), `age`
             and the `share` of that class, where it is not 0.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> list(survey.key())
+        ['year', 'quarter', 'area', 'length', 'age', 'share']
         """
         return pd.concat([keys.table() for keys in self._keys(by)], ignore_index=True)
 
@@ -198,19 +243,29 @@ class Survey:
         ----------
         key : {"area", "haul"}
             One age-length key for each area, or for each haul.
-        resample_hauls : {"simple", "stratified"}
-            Draw hauls from the whole area, or within its rectangles.
+        resample_hauls : {"rescaled", "simple", "stratified"}
+            The default reweights the hauls within each rectangle, and is centred on the index. The
+            others are those of Breivik (2018), which draw from the whole area or within rectangles.
         resample_key : {"simple", "stratified"}
             Draw aged fish from the whole area, or within its length classes.
         replicates : int
+            The number of bootstrap replicates.
         seed : int, optional
+            The same seed gives the same replicates.
 
         Returns
         -------
         Index
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> survey.index(replicates=50, seed=1).ages
+        [1, 2, 3, 4, 5]
         """
         seed = resolve_seed(seed)
-        choose("resample_key", resample_key, PROCEDURES)
+        choose("resample_key", resample_key, KEY_PROCEDURES)
         all_keys = self._keys(key)
         ages = all_keys[0].rules.ages
         check_resampling(resample_hauls, replicates, self.hauls, len(ages))
@@ -229,22 +284,39 @@ class Survey:
         replicates: int = 1000,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """The overall index in classes of `length_step` mm, with percentile intervals.
+        """The overall index in classes of `length_step` mm, with bootstrap intervals.
+
+        Parameters
+        ----------
+        length_step : int
+            The width of the classes in mm.
+        interval : float
+            The probability that the intervals hold.
+        resample_hauls, replicates, seed
+            As in `index`.
 
         Returns
         -------
         DataFrame
             `year, quarter, length` (the class's lower end), `index, sd, lower, upper`, for the
             classes in which fish were caught.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> survey.index_at_length(length_step=500, replicates=50, seed=1)["length"].tolist()[:2]
+        [0, 500]
         """
         seed, step = resolve_seed(seed), whole_number("length_step", length_step, 1)
+        _classes.check_step(self._catches, step)
         tables = []
         for design in (design for design in self._designs if WHOLE in design.groups):
-            classes, cpue = tabulate(design.hauls, self._catches, step)
+            classes, cpue = tabulate(design.hauls, _classes.spread(self._catches, step), step)
             check_resampling(resample_hauls, replicates, design.hauls, len(classes))
             found = bootstrap(design, cpue, resample_hauls, replicates, seed)
             table = {"year": design.year, "quarter": design.quarter, "length": classes}
-            spread = summarise(found.value[-1], found.replicates[:, -1], interval)
+            spread = {name: x[-1] for name, x in summarise(found, interval).items()}
             tables.append(pd.DataFrame(table | {"index": found.value[-1]} | spread))
         return pd.concat(tables, ignore_index=True)
 
@@ -275,10 +347,20 @@ class Survey:
         Notes
         -----
         The number measured in a haul and length class is zero-inflated negative binomial, with
-        ``log μ = β(t, l) + γ(s, t) + δ(s, t, l) + log(hours measured)`` in rectangle s and survey
-        t (Breivik 2018, section 2). The effects are integrated out by the Laplace approximation.
+        ``log μ = β(t, l) + γ(s, t) + δ(s, t, l) + u(h, l) + log(hours measured)`` for haul h in
+        rectangle s and survey t. This is the model of Breivik (2018, section 2) with a haul effect.
+        The effects are integrated out by the Laplace approximation.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> fit.converged
+        True
         """
         step, draws = whole_number("length_step", length_step, 1), whole_number("draws", draws, 2)
+        _classes.check_step(self._catches, step)
         counts, seed = count_fish(self.hauls, self._catches, step), resolve_seed(seed)
         means = partial(self.index_at_length, length_step=step, seed=seed)
         return SurveyFit(counts, self._areas, self._keys, means, length_field, draws, seed)
@@ -291,20 +373,45 @@ class Survey:
         DataFrame
             `age`, `length` (the middle of the recorded class, in cm), `count`, `year_fraction`,
             `sex`, `year`, `quarter`, `area` and `haul`. Fish marked as a plus group are left out.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> sorted(set(survey.fish()["sex"]))
+        ['F', 'M']
         """
         fish = self._readings
         if fish["plus"].any():
             plus = fish["count"][fish["plus"]].sum()
-            note(f"The table of aged fish leaves out {plus:,} that are marked as a plus group.")
-        width = np.maximum(fish["class_width"], _records.recorded_step(fish))
-        fish = fish.assign(
-            length=(fish["length"] + width / 2) / 10, sex=fish["sex"].replace("", "U")
-        )
+            note(
+                f"The table of aged fish leaves out {plus:,} that are marked as a plus group.",
+                kind="ages",
+                place="PlusGr",
+            )
+        sex = [_codes.SEXES.get(code, "U") for code in fish["sex"]]
+        fish = fish.assign(length=(fish["length"] + fish["class_width"] / 2) / 10, sex=sex)
         columns = ["age", "length", "count", "year_fraction", "sex", *PERIOD, "area", "haul"]
         return fish.loc[~fish["plus"], columns].reset_index(drop=True)
 
     def plot_map(self, *, lengths: tuple[float, float] = (0, np.inf)) -> Figure:
-        """Map each rectangle's CPUE, from the first of `lengths` (mm) up to the second."""
+        """Map each rectangle's number per hour.
+
+        Parameters
+        ----------
+        lengths : (float, float)
+            The fish that count, in mm: from the first length up to the second.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> figure = survey.plot_map(lengths=(0, 300))
+        """
         from caa.survey._plots import plot_cpue
 
         caught = self._catches[self._catches["length"].between(*lengths, inclusive="left")]
@@ -328,38 +435,30 @@ class Survey:
             warn(
                 f"{readings['count'][lost].sum():,} of {readings['count'].sum():,} aged fish are "
                 "in no key, because neither their haul nor their AreaCode is in the areas table: "
-                f"{listing(sorted(set(readings['area_code'][lost])))}."
+                f"{listing(sorted(set(readings['area_code'][lost])))}.",
+                kind="key",
+                place="AreaCode",
             )
         readings = readings[~lost]
-        rules = Rules(
-            self._ages(readings),
-            self._key_step,
-            by == "haul",
-            self._length_limits,
-            touching_areas(self._areas),
-            self._donors,
-            self._max_age,
-        )
+        ages, touching = self._ages(readings), touching_areas(self._areas)
         by_period = dict(iter(readings.groupby(PERIOD)))
         if unread := [d.name for d in self._designs if (d.year, d.quarter) not in by_period]:
-            warn(f"No fish was aged, so there is no index at age, in {listing(unread)}.")
-        return [
-            Keys(design, self._catches, by_period[design.year, design.quarter], rules)
-            for design in self._designs
-            if (design.year, design.quarter) in by_period
-        ]
+            warn(
+                f"No fish was aged, so there is no index at age, in {listing(unread)}.", kind="key"
+            )
+        found = []
+        for design in self._designs:
+            if (own := by_period.get((design.year, design.quarter))) is not None:
+                catches = self._catches[self._catches["haul"].isin(design.hauls["haul"])]
+                step = _classes.key_step(catches, own, self._key_step)
+                options = self._length_limits, touching, self._donors, self._max_age
+                found.append(Keys(design, catches, own, Rules(ages, step, by == "haul", *options)))
+        return found
 
     def _ages(self, readings: pd.DataFrame) -> np.ndarray:
-        read, marked = readings["age"], readings["age"][readings["plus"]]
-        oldest = self._plus_group
-        if oldest is None:
-            oldest = min(read.max(), *marked, _PLUS_GROUPS.get(self.species, read.max()))
-        elif (marked < oldest).any():
-            warn(
-                f"Some fish are marked as {marked.min()} or older, and count as exactly that age. "
-                f"A plus group of {marked.min()} avoids this."
-            )
+        most = _PLUS_GROUPS.get(self.species, np.inf)
+        oldest = _classes.plus_group(readings, self._plus_group, most)
         assumed = [
             youngest_age(d.quarter) for d in self._designs if d.quarter in self._length_limits
         ]
-        return np.arange(min(read.min(), oldest, *assumed), min(oldest, limits.AGES) + 1)
+        return np.arange(min(readings["age"].min(), oldest, *assumed), min(oldest, limits.AGES) + 1)

@@ -28,7 +28,7 @@ class Cruise:
     def haul(self, rectangle="44E3", catch=(), ages=(), **fields):
         """`catch` maps cm to numbers; `ages` holds (cm, age) or (cm, age, count)."""
         self.number += 1
-        self.period = {key: fields[key] for key in ("Year", "Quarter") if key in fields}
+        self.period = {key: fields[key] for key in ("Year", "Quarter", "StNo") if key in fields}
         self._add("HH", {"StatRec": rectangle} | fields)
         for length, number in dict(catch).items():
             self.length(length, number)

@@ -4,23 +4,25 @@ import numpy as np
 import pytest
 
 from caa import InputError
-from caa.survey._index import summarise
+from caa.survey._index import percentiles
 
 
 def test_intervals():
     draws = np.random.default_rng(1).lognormal(size=(999, 1))
-    found = summarise(np.array([1.3]), draws, 0.8)
-    np.testing.assert_allclose([found["lower"], found["upper"]], np.quantile(draws, [0.1, 0.9], 0))
+    found = percentiles(np.array([1.3]), draws, 0.8)
+    np.testing.assert_allclose(found, np.quantile(draws, [0.1, 0.9], 0))
     normal = NormalDist()
     bias = normal.inv_cdf((draws < 1.3).mean())
     levels = [normal.cdf(2 * bias + normal.inv_cdf(p)) for p in (0.1, 0.9)]
-    found = summarise(np.array([1.3]), draws, 0.8, bias_corrected=True)
-    np.testing.assert_allclose([found["lower"], found["upper"]], np.quantile(draws, levels, 0))
+    found = percentiles(np.array([1.3]), draws, 0.8, bias_corrected=True)
+    np.testing.assert_allclose(found, np.quantile(draws, levels, 0))
 
 
-def test_an_age_never_seen_has_an_interval_of_zero():
-    found = summarise(np.zeros(1), np.zeros((10, 1)), 0.9, bias_corrected=True)
-    assert [value.item() for value in found.values()] == [0, 0, 0]
+@pytest.mark.parametrize("corrected", [False, True])
+def test_an_age_never_seen_has_an_interval_of_zero(cruise, corrected):
+    survey = cruise.haul(catch={20: 1}, ages=[(20, 1), (20, 3)]).survey()
+    table = survey.index(replicates=10, seed=1).at_age(bias_corrected=corrected)
+    assert table.loc[1, "cpue":].tolist() == [0, 0, 0, 0]
 
 
 def test_a_percentage_is_no_interval(survey):
@@ -29,7 +31,8 @@ def test_a_percentage_is_no_interval(survey):
 
 
 def test_ages_that_share_a_length_class_covary_negatively(cruise):
-    index = cruise.haul(catch={20: 10}, ages=[(20, 1, 5), (20, 2, 5)]).survey().index(seed=1)
+    cruise.haul(catch={20: 10}, ages=[(20, 1, 5), (20, 2, 5)]).haul(catch={20: 10})
+    index = cruise.survey().index(seed=1)
     variance = index.at_age()["sd"][0] ** 2
     np.testing.assert_allclose(
         index.covariance().loc[2020, 1], variance * np.array([[1, -1], [-1, 1]])

@@ -53,7 +53,7 @@ def test_whatever_is_left_out_is_reported(cruise):
     with pytest.warns(DataWarning) as caught:
         cruise.survey({"44E3": "1"}).index(replicates=2)
     text = " ".join(str(warning.message) for warning in caught)
-    for part in ("SpecVal is not 1", "SubFactor", "'50F0'", "HaulDur", "1 of 2 aged", "quarter 3"):
+    for part in ("SpecVal 4", "SubFactor", "'50F0'", "HaulDur", "1 of 2 aged", "quarter 3"):
         assert part in text
 
 
@@ -61,7 +61,7 @@ def test_the_plus_group(cruise):
     cruise.haul(catch={20: 1, 30: 2, 40: 4}, ages=[(20, 1), (30, 3), (40, 5)])
     assert whole(cruise.survey().index(replicates=2)) == [1, 0, 2, 0, 4]
     assert whole(cruise.survey(plus_group=3).index(replicates=2)) == [1, 0, 6]
-    cruise.age(40, 4, PlusGr="+")
+    cruise.age(40, 4, 3, PlusGr="+", Ship="other")
     assert cruise.survey().index(replicates=2).ages == [1, 2, 3, 4]
     with pytest.warns(DataWarning, match="4 or older"):
         cruise.survey(plus_group=5).index(replicates=2)

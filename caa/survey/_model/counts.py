@@ -38,7 +38,11 @@ def count_fish(hauls: pd.DataFrame, catches: pd.DataFrame, step: int) -> Counts:
     towed = hauls["minutes"]
     if towed.isna().any():
         usual = towed.median() if towed.notna().any() else _USUAL_MINUTES
-        note(f"{towed.isna().sum():,} hauls have no HaulDur; the model takes {usual:g} minutes.")
+        note(
+            f"{towed.isna().sum():,} hauls have no HaulDur; the model takes {usual:g} minutes.",
+            kind="model",
+            place="HaulDur",
+        )
         towed = towed.fillna(usual)
     haul = pd.Index(hauls["haul"]).get_indexer(pd.Index(catches["haul"]))
     length = catches["length"].to_numpy() // step
@@ -67,7 +71,9 @@ def _measured(catches: pd.DataFrame, hours: Array) -> Array:
     if (guessed := raised & ~known).any():
         note(
             f"{catches['haul'][guessed].nunique():,} hauls have numbers raised to an hour and no "
-            "NoMeas. The model undoes the haul's duration and rounds; it cannot see subsampling."
+            "NoMeas. The model undoes the haul's duration and rounds; it cannot see subsampling.",
+            kind="model",
+            place="NoMeas",
         )
     # Some nations raise NoMeas too, but no more fish can be measured than were caught.
     share = np.minimum(np.where(known, catches["measured"] / total, np.inf), hours)

@@ -71,11 +71,12 @@ class Field:
             total += log_determinant / factor.size
         return reduce(np.multiply.outer, entries).ravel()[self._lower], total * self.size
 
-    def places(self) -> Positions:
-        """Each effect's rectangle, counted from 1; all 0 for a field that has none."""
-        first = self.factors[0]
-        spatial = first.term.columns == ("rectangle",)
-        return spatial * np.arange(1, first.size + 1).repeat(self.size // first.size)
+    def places(self, block_of: Mapping[str, pd.Series]) -> Positions:
+        """Each effect's block, given the block of each level of some columns; otherwise 0."""
+        first = self.factors[0].term
+        own = block_of.get(first.columns[0])
+        blocks = np.zeros(len(first.levels), np.intp) if own is None else own.loc[first.levels]
+        return np.repeat(np.asarray(blocks), self.size // len(blocks))
 
     def effect_of(self, table: pd.DataFrame) -> Positions:
         """The effect that each row of a table gets."""
@@ -94,8 +95,10 @@ def group_lengths(counts: Counts) -> Array:
     return np.repeat(middles, [len(group) for group in groups])
 
 
-def build_fields(grid: pd.DataFrame, steps: tuple[float, float], length_field: bool) -> list[Field]:
-    """The fields over a grid of `time`, `rectangle`, `length` and `group`.
+def build_fields(
+    grid: pd.DataFrame, cells: pd.DataFrame, steps: tuple[float, float], length_field: bool
+) -> list[Field]:
+    """The fields over a grid of `time`, `rectangle`, `length` and `group`; last, that of the hauls.
 
     `steps` are the years and mm at which the correlations in time and in length are given.
     """
@@ -111,9 +114,9 @@ def build_fields(grid: pd.DataFrame, steps: tuple[float, float], length_field: b
     survey = Factor(iid("time"), grid)
     fields = [
         Field("level", [survey], _LEVEL_SD),
-        Field("intercept", [survey, length], Exponential(3.0)),
+        Field("intercept", [time, length], Exponential(3.0)),
         Field("gamma", [space, time], Exponential(1.0)),
     ]
     if length_field:
         fields.append(Field("delta", [space, time, group], Exponential(1.0)))
-    return fields
+    return [*fields, Field("haul", [Factor(iid("haul"), cells), group], Exponential(1.0))]

@@ -19,6 +19,7 @@ from caa.survey._model.likelihood import Likelihood
 
 Derivatives = Callable[[Array], Array]
 _STEPS = 100
+_HAULS_IN_BLOCK = 6
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Laplace:
         self.length = np.tile(length, len(counts.hauls))
         self.starts = np.cumsum([0, *(field.size for field in fields)])
         size = self.size = int(self.starts[-1])
-        effects = self.effects_of(cells)
+        effects = self.effects = self.effects_of(cells, fields)
         self.design = _incidence(effects, size)
 
         prior = [
@@ -59,16 +60,17 @@ class Laplace:
         self._copies = np.where(self.rows == self.columns, 1.0, 2.0)
         self._prior_entries = [np.searchsorted(keys, own) for own in prior]
         self._pairs = _incidence([np.searchsorted(keys, own) for own in pairs], len(keys))
-        blocks = np.concatenate([field.places() for field in fields])
+        block_of = _blocks(cells, fields)
+        blocks = np.concatenate([field.places(block_of) for field in fields])
         self.cholesky = BlockCholesky(self.rows, self.columns, blocks)
 
         self.mode = np.zeros(size)
         self.mode[: self.starts[1]] = math.log((self.count.sum() + 1) / counts.hours.sum())
         self._factored = False
 
-    def effects_of(self, table: pd.DataFrame) -> list[Positions]:
-        """For each field, the position in x of the effect that each row of a table gets."""
-        return [field.effect_of(table) + self.starts[i] for i, field in enumerate(self.fields)]
+    def effects_of(self, table: pd.DataFrame, fields: list[Field]) -> list[Positions]:
+        """For each of the first fields, the position in x of each row's effect."""
+        return [field.effect_of(table) + self.starts[i] for i, field in enumerate(fields)]
 
     def likelihood(self, values: Values) -> Likelihood:
         return Likelihood(self.count, self.length, values)
@@ -190,6 +192,17 @@ class Laplace:
             prior, lambda at: counts.expected(at, variance), start.mean, 1e-3, newton=False
         )
         return Gaussian(mean, variance, math.isfinite(height))
+
+
+def _blocks(cells: pd.DataFrame, fields: list[Field]) -> dict[str, pd.Series]:
+    """A block for each rectangle, and one for every few of its hauls. Block 0 has the rest."""
+    rectangles = pd.Index(fields[2].factors[0].term.levels)
+    hauls = cells.drop_duplicates("haul").set_index("haul")["rectangle"]
+    batch = hauls.groupby(hauls).cumcount() // _HAULS_IN_BLOCK
+    return {
+        "rectangle": pd.Series(1 + np.arange(len(rectangles)), rectangles),
+        "haul": 1 + len(rectangles) + hauls.groupby([hauls, batch]).ngroup(),
+    }
 
 
 def _incidence(columns: list[Positions], width: int) -> sparse.csr_array:

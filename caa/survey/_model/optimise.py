@@ -35,15 +35,22 @@ class Peak:
 
 def find_peak(objective: Objective, start: Array, sd: Array) -> Peak:
     """Maximise by L-BFGS, from a guess of the mode and of the standard deviations about it."""
+    peak = _search(objective, start, np.diag(sd))
+    if peak.converged or not np.isfinite(peak.height):
+        return peak
+    # A poor guess of the scales ends the search early, on a ridge.
+    return _search(objective, peak.mode, np.linalg.cholesky(peak.covariance))
 
+
+def _search(objective: Objective, start: Array, scale: Array) -> Peak:
     def loss(z: Array) -> tuple[float, Array]:
-        height, slope = objective(start + sd * z)
+        height, slope = objective(start + scale @ z)
         # The line search backs away from a high value, but not from an infinite one.
-        return min(-height, 1e12), -sd * slope
+        return min(-height, 1e12), -slope @ scale
 
     options = {"gtol": _FLAT, "maxiter": _ITERATIONS, "maxcor": _ITERATIONS}
     found = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
-    point = start + sd * found.x
+    point = start + scale @ found.x
     height, slope = objective(point)
     curvature = -optimize.approx_fprime(point, lambda x: objective(x)[1], _DIFFERENCE)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)

@@ -22,6 +22,7 @@ _BLOCK = 102
 """The most effects of one rectangle in a run of surveys. Time grows with the cube of it."""
 _NUDGE = 1e-4
 _BATCH = 64
+_MOST_LEVERAGE = 0.5
 _PRIORS: dict[str, Prior | float] = {
     "dispersion": Exponential(1.0),
     "zero_logit": Normal(-2.0, 1.5),
@@ -30,11 +31,12 @@ _PRIORS: dict[str, Prior | float] = {
 # Where the search starts, by the end of a parameter's name.
 _START = {
     "intercept_sd": 2.0,
+    "haul_sd": 0.7,
     "sd": 1.0,
     "phi": 0.9,
     "time_correlation": 0.5,
     "length_correlation": 0.8,
-    "dispersion": 0.5,
+    "dispersion": 0.05,
     "zero_logit": -3.0,
     "zero_slope": 0.0,
 }
@@ -50,6 +52,8 @@ class Posterior:
         The mean of each area's rectangles, and the area's part of the index.
     log_mean, log_variance : ndarray of shape (surveys, rectangles, classes)
         The moments of the log of number per hour.
+    log_smearing : ndarray of shape (surveys, classes)
+        The part of `log_mean` that is the mean effect of a haul.
     drawn : ndarray of shape (hauls, classes)
         One draw of the log mean of each count.
     """
@@ -60,7 +64,46 @@ class Posterior:
     in_index: Array
     log_mean: Array
     log_variance: Array
+    log_smearing: Array
     drawn: Array
+
+
+class Smearing:
+    """The mean of exp(haul effect), taken from each survey's own hauls (Duan 1983).
+
+    The lognormal's exp(sd² / 2) is many times too high for fish in shoals, whose sd comes from
+    empty hauls and not from large ones. A haul counts by its share of the index and its expected
+    catch. The mean's own error is drawn by a wild bootstrap of the hauls (Wu 1986), with the HC3
+    correction for leverage (MacKinnon and White 1985) and the variance of Student's t.
+    """
+
+    def __init__(self, run: Laplace, hauls: pd.DataFrame) -> None:
+        self.own = run.effects[-1].reshape(len(hauls), -1)
+        self.shared = [effect.reshape(self.own.shape) for effect in run.effects[:-1]]
+        survey = hauls.groupby(["year", "quarter"]).ngroup().to_numpy()
+        # A survey that lies wholly outside the index still needs a mean for its maps.
+        weight = np.maximum(hauls["weight"], 1e-12 * hauls["weight"].max() or 1.0)
+        share = weight / hauls.groupby([survey, "rectangle"])["haul"].transform("size")
+        self.share = share.to_numpy()
+        self.surveys = [np.flatnonzero(survey == i) for i in np.unique(survey)]
+
+    def log_mean(self, effects: Array, rng: np.random.Generator) -> Array:
+        """A draw by survey and length class for each row of effects."""
+        noise = rng.standard_normal((len(effects), len(self.own), 1))
+        found = []
+        for hauls in self.surveys:
+            expected = np.exp(sum(effects[:, effect[hauls]] for effect in self.shared))
+            expected *= self.share[hauls, None]
+            caught = expected * np.exp(effects[:, self.own[hauls]])
+            totals = [part.sum(axis=1, keepdims=True) for part in (caught, expected)]
+            leverage = expected / totals[1]
+            influence = (caught / totals[0] - leverage) / (1 - leverage.clip(max=_MOST_LEVERAGE))
+            # Satterthwaite's degrees of freedom are few if a few hauls make the variance.
+            second, fourth = ((influence**n).sum(axis=1) + 1e-100 for n in (2, 4))
+            freedom = np.maximum(3 * second**2 / fourth, 3)
+            error = (influence * noise[:, hauls]).sum(axis=1) * np.sqrt(freedom / (freedom - 2))
+            found.append(np.log(totals[0] / totals[1])[:, 0] + error)
+        return np.stack(found, axis=1)
 
 
 class Model:
@@ -78,7 +121,8 @@ class Model:
         if len(runs) > 1:
             note(
                 f"The {len(self.times)} surveys are fitted in {len(runs)} runs, which share their "
-                "parameters. The fields are correlated in time within a run only."
+                "parameters. The fields are correlated in time within a run only.",
+                kind="model",
             )
         self.runs: list[Laplace] = []
         self._hauls, self._grids = [], []
@@ -87,13 +131,13 @@ class Model:
             own = hauls["time"].isin(times).to_numpy()
             grid = pd.MultiIndex.from_product([times, areas.index], names=["time", "rectangle"])
             table = grid.to_frame(index=False).merge(classes, how="cross")
-            cells = hauls.loc[own, ["time", "rectangle"]].merge(classes, how="cross")
-            fields = build_fields(table, (self.time_step, counts.step), length_field)
+            cells = hauls.loc[own, ["time", "rectangle", "haul"]].merge(classes, how="cross")
+            fields = build_fields(table, cells, (self.time_step, counts.step), length_field)
             run = Laplace(counts.take(own), cells, fields, self.length)
             self.runs.append(run)
             self._hauls.append(own)
-            shape = (len(fields), len(times), len(areas), len(classes))
-            self._grids.append(np.reshape(run.effects_of(table), shape))
+            shape = (len(fields) - 1, len(times), len(areas), len(classes))
+            self._grids.append(np.reshape(run.effects_of(table, fields[:-1]), shape))
             for field in fields:
                 priors |= field.priors
         self.parameters = Parameters(priors | _PRIORS)
@@ -126,7 +170,7 @@ class Model:
     def find_peak(self) -> Peak:
         # Rough standard deviations: those of the fields' scales shrink as catches are added.
         caught = (self.counts.measured > 0).sum()
-        sharp = [name.startswith(("delta", "disp")) for name in self.parameters.free]
+        sharp = [name.startswith(("delta", "haul")) for name in self.parameters.free]
         sd = np.minimum(np.where(sharp, 4, 10) / math.sqrt(caught), 0.7)
         peak = find_peak(self.objective, self.start(), sd)
         if not math.isfinite(peak.height):
@@ -145,10 +189,12 @@ class Model:
         shares = np.r_[member / member.sum(axis=1, keepdims=True), member * weight / weight.sum()]
         totals = np.empty((draws, len(self.times), len(shares), len(self.length)))
         moments = np.zeros((2, len(self.times), len(self.areas), len(self.length)))
+        scale = np.zeros((len(self.times), len(self.length)))
         drawn = np.empty(self.counts.measured.shape)
         points, first, converged = peak.points(), 0, peak.converged
         for run, hauls, grid in zip(self.runs, self._hauls, self._grids, strict=True):
             times = slice(first, first := first + grid.shape[1])
+            smearing = Smearing(run, self.counts.hauls[hauls])
             centre = run.refine(self.values(peak.mode))
             for _ in range(3):
                 centre = run.refine(self.values(peak.mode), centre)
@@ -163,16 +209,21 @@ class Model:
                 for batch in np.array_split(own, math.ceil(len(own) / _BATCH)):
                     z = rng.standard_normal((run.size, len(batch)))
                     effects = gaussian.mean + run.cholesky.perturb(z).T
+                    log_scale = smearing.log_mean(effects, rng)
+                    scale[times] += log_scale.sum(axis=0) / draws
                     log_cpue = sum(effects[:, effect] for effect in grid) + log_presence
+                    log_cpue += log_scale[:, :, None]
                     totals[batch, times] = shares @ np.exp(log_cpue)
                     moments[:, times] += [log_cpue.sum(axis=0), (log_cpue**2).sum(axis=0)]
         if not converged:
             warn(
-                "The fit of the model did not end at a clear peak, so its intervals may be wrong. "
-                "Use wider length classes or more surveys."
+                "The fit of the model did not end at a clear peak, so its intervals may be wrong.",
+                "Use wider length classes or more surveys.",
+                kind="convergence",
+                place="model",
             )
         log_mean, log_square = moments / draws
         by_area, in_index = np.split(totals, 2, axis=2)
         return Posterior(
-            peak, converged, by_area, in_index, log_mean, log_square - log_mean**2, drawn
+            peak, converged, by_area, in_index, log_mean, log_square - log_mean**2, scale, drawn
         )

@@ -14,14 +14,15 @@ from caa._util import limits
 from caa._util.arguments import choose, tails
 from caa._util.arrays import Array
 from caa._util.seeds import stream
-from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY
-from caa.survey._design import PROCEDURES, Estimate
+from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY, KEY_PROCEDURES
+from caa.survey._design import Estimate
 from caa.survey._index import HAULS, KEYS, MODEL, Index
 from caa.survey._keys import Keys, borrowings_of
 from caa.survey._model.counts import Counts
 from caa.survey._model.likelihood import Likelihood
 from caa.survey._model.posterior import Model
 from caa.survey._rectangles import EARTH_RADIUS, WHOLE, area_names
+from caa.survey._resampling import haul_resampler
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,14 @@ class SurveyFit:
         Whether the fit ended at a peak. If not, there was a warning.
     seed : int
         Gives the same draws again.
+
+    Examples
+    --------
+    >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+    >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+    >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+    >>> fit.seed
+    1
     """
 
     def __init__(
@@ -73,11 +82,24 @@ class SurveyFit:
     def at_length(self, *, interval: float = 0.9) -> pd.DataFrame:
         """The index in number per hour.
 
+        Parameters
+        ----------
+        interval : float
+            The probability that the intervals hold.
+
         Returns
         -------
         DataFrame
             `year, quarter, length` (the class's lower end in mm), `index` (the posterior median),
             `lower, upper`.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> list(fit.at_length())
+        ['year', 'quarter', 'length', 'index', 'lower', 'upper']
         """
         draws = self._posterior.in_index.sum(axis=2)
         index, lower, upper = np.quantile(draws, [0.5, *tails(interval)], axis=0).reshape(3, -1)
@@ -86,12 +108,28 @@ class SurveyFit:
         )
 
     def index(self, *, resample_key: str = DEFAULT_KEY) -> Index:
-        """The index and each area's CPUE at age, as posterior medians.
+        """The index and each area's number per hour at age, as posterior medians.
 
-        Each draw of the numbers at length goes through a bootstrap replicate of the areas' keys,
-        drawn by `resample_key` as in `Survey.index`.
+        Each draw of the numbers at length goes through a bootstrap replicate of the areas' keys.
+
+        Parameters
+        ----------
+        resample_key : {"simple", "stratified"}
+            As in `Survey.index`.
+
+        Returns
+        -------
+        Index
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> fit.index().ages
+        [1, 2, 3, 4, 5]
         """
-        choose("resample_key", resample_key, PROCEDURES)
+        choose("resample_key", resample_key, KEY_PROCEDURES)
         all_keys = self._keys("area")
         estimates = [self._at_age(keys, resample_key) for keys in all_keys]
         return Index(estimates, all_keys[0].rules.ages, borrowings_of(all_keys), self.seed)
@@ -100,7 +138,7 @@ class SurveyFit:
         design, names, classes = keys.design, area_names(self._areas), self._counts.classes
         period = design.year, design.quarter
         time, areas = self._periods.index(period), [keys.areas.index(name) for name in names]
-        fish, hauls = keys.resampler(procedure), design.resampler(DEFAULT_HAULS)
+        fish, hauls = keys.resampler(procedure), haul_resampler(design, DEFAULT_HAULS)
         fish_rng, haul_rng = stream(self.seed, *period, KEYS), stream(self.seed, *period, HAULS)
         by_haul = np.asarray(keys.catch @ np.eye(len(keys.classes))[keys.cell_class])
         counted = keys.counted[areas, None]
@@ -120,10 +158,28 @@ class SurveyFit:
         return Estimate(design, groups, np.median(draws, axis=0), draws)
 
     def parameters(self, *, interval: float = 0.9) -> pd.DataFrame:
-        """The hyperparameters: `parameter, estimate, lower, upper`.
+        """The model's parameters.
 
         A correlation is between neighbouring classes, or over the shortest time between surveys.
         A range is the km over which correlation falls by about a factor of e, far from the coast.
+
+        Parameters
+        ----------
+        interval : float
+            The probability that the intervals hold.
+
+        Returns
+        -------
+        DataFrame
+            `parameter, estimate, lower, upper`.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> "haul_sd" in fit.parameters()["parameter"].tolist()
+        True
         """
         peak = self._posterior.peak
         shifts = np.r_[0, ndtri(tails(interval))][:, None] * np.sqrt(peak.covariance.diagonal())
@@ -144,6 +200,14 @@ class SurveyFit:
         DataFrame
             `year, quarter, rectangle, length`, `cpue` (the posterior median) and `log_sd`, the
             standard deviation of its logarithm.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> fit.cpue()["rectangle"].nunique()
+        48
         """
         return self._table(rectangle=self._areas.index, length=self._counts.classes).assign(
             cpue=np.exp(self._posterior.log_mean).ravel(),
@@ -160,6 +224,14 @@ class SurveyFit:
         DataFrame
             `year, quarter, rectangle, haul, length`, the `count` measured, its `mean` unless it is
             an extra zero, its `zero_chance`, and the `residual`.
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> bool(fit.residuals()["residual"].std() < 2)
+        True
         """
         counts, log_mean = self._counts, self._posterior.drawn.ravel()
         count, length = counts.measured.ravel(), np.tile(self._length, len(counts.hauls))
@@ -180,20 +252,66 @@ class SurveyFit:
         )
 
     def plot(self, *, interval: float = 0.9) -> Figure:
-        """The index at length with its intervals, beside that of the area means."""
+        """The index at length with its intervals, beside that of the area means.
+
+        Parameters
+        ----------
+        interval : float
+            The probability that the intervals hold.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> figure = fit.plot()
+        """
         from caa.survey._model.plots import plot_at_length
 
         table, means = self.at_length(interval=interval), self._means(interval=interval)
         return plot_at_length(table, means, self._counts.step, interval)
 
     def plot_map(self, *, groups: int = 4) -> Figure:
-        """Maps of number per hour by survey, for `groups` equally common ranges of length."""
+        """Maps of number per hour, with a row for each survey.
+
+        Parameters
+        ----------
+        groups : int
+            The number of equally common ranges of length, each with a column of maps.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> figure = fit.plot_map(groups=1)
+        """
         from caa.survey._model.plots import plot_maps
 
         return plot_maps(self.cpue(), self._counts, groups)
 
     def plot_residuals(self) -> Figure:
-        """The residuals against the normal, length and the mean; and the share of zeros."""
+        """The residuals against the normal, length and the mean; and the share of zeros.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> _ = caa.survey.simulate("trawl", quarters=[1], seed=1)
+        >>> survey = caa.survey.Survey("trawl/exchange.csv", 126436, "trawl/areas.csv")
+        >>> fit = survey.fit(length_step=500, length_field=False, draws=16, seed=1)
+        >>> figure = fit.plot_residuals()
+        """
         from caa.survey._model.plots import plot_residuals
 
         return plot_residuals(self.residuals())

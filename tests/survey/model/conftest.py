@@ -16,6 +16,7 @@ TRUTH = {
     **{"gamma_sd": 0.9, "gamma_phi": 0.8, "gamma_time_correlation": 0.7},
     **{"delta_sd": 1.1, "delta_phi": 0.9, "delta_time_correlation": 0.5},
     **{"delta_length_correlation": 0.6, "dispersion": 0.4, "zero_logit": -2.0, "zero_slope": 0.5},
+    **{"haul_sd": 0.6, "haul_length_correlation": 0.7},
 }
 
 
@@ -23,7 +24,7 @@ class Simulation:
     truth = TRUTH
 
     def __init__(self, folder, seed, side=4, quarters=2, classes=4, intercepts=None):
-        """`intercepts` gives the sd and correlation with which to draw those from their prior."""
+        """`intercepts` gives the sd and correlations with which to draw those from their prior."""
         rng = np.random.default_rng(seed)
         cells = np.array(list(product(range(side), repeat=2)))
         touching = abs(cells[:, None] - cells).sum(axis=2) == 1
@@ -38,13 +39,17 @@ class Simulation:
         # From about 15 fish in a class to about one in two hauls.
         intercept = 2 - 2 * self.length**2 - self.length + rng.normal(0, 0.3, self.shape[1:])
         if intercepts:
-            covariance = intercepts[0] ** 2 * self.decay(2, intercepts[1])
+            sd, in_time, in_length = intercepts
+            covariance = sd**2 * np.kron(self.decay(1, in_time), self.decay(2, in_length))
             intercept = rng.multivariate_normal(
-                np.ones(classes), covariance, quarters, method="cholesky"
-            )
+                np.ones(len(covariance)), covariance, method="cholesky"
+            ).reshape(self.shape[1:])
         mean = np.exp(intercept + gamma.reshape(-1, quarters, 1) + delta.reshape(self.shape))
         zero = expit(TRUTH["zero_logit"] + TRUTH["zero_slope"] * self.length)
-        self.index = (mean * (1 - zero)).mean(axis=0)
+        self.index = (mean * (1 - zero)).mean(axis=0) * np.exp(TRUTH["haul_sd"] ** 2 / 2)
+        root = TRUTH["haul_sd"] * np.linalg.cholesky(
+            self.decay(2, TRUTH["haul_length_correlation"])
+        )
         hauls, lengths = [HEADERS["HH"]], [HEADERS["HL"]]
         for time, place in product(range(quarters), range(len(cells))):
             for _ in range(rng.integers(1, 5)):
@@ -52,6 +57,7 @@ class Simulation:
                 minutes = rng.choice([30, 60])
                 hauls.append(f"HH,{haul},-9,-9,{minutes},D,-9,-9,{self.rectangles[place]},V,R")
                 luck = rng.gamma(1 / TRUTH["dispersion"], TRUTH["dispersion"], classes)
+                luck *= np.exp(root @ rng.standard_normal(classes))
                 caught = rng.poisson(mean[place, time] * luck * minutes / 60)
                 caught *= rng.random(classes) > zero
                 factor = 1 + caught.sum() // 60

@@ -14,11 +14,11 @@ pytestmark = pytest.mark.slow
 
 
 def test_parameters_come_back_and_intervals_cover(simulation):
-    surveys, covered, found = 60, [], []
+    surveys, covered, found, converged = 60, [], [], []
     for seed in range(surveys):
         sim = simulation(seed, side=6, quarters=3, classes=5)
-        fit = sim.survey.fit(draws=640, seed=seed)
-        assert fit.converged
+        fit = sim.survey.fit(draws=320, seed=seed)
+        converged.append(fit.converged)
         table, truth = fit.at_length(), sim.index.ravel()
         covered.append((table["lower"] < truth) & (truth < table["upper"]))
         found.append(fit.parameters().set_index("parameter").assign(truth=pd.Series(sim.truth)))
@@ -29,15 +29,15 @@ def test_parameters_come_back_and_intervals_cover(simulation):
     error = stats.sem(np.mean(covered, axis=1))
     print(summary.round(2), f"\nThe index is covered {np.mean(covered):.3f} ± {error:.3f}")
     print("By length:", np.reshape(covered, (-1, 5)).mean(axis=0).round(2))
+    assert all(converged)
     assert 0.85 <= np.mean(covered) <= 0.95
-    # delta_phi trades against the intercepts, and its intervals are known to cover too seldom: see
-    # docs/survey-model.md. The next test shows that its likelihood is right.
-    assert (summary["covered"].drop("delta_phi") > 0.9 - 3.5 * np.sqrt(0.9 * 0.1 / surveys)).all()
+    assert (summary["covered"] > 0.9 - 3.5 * np.sqrt(0.9 * 0.1 / surveys)).all()
 
 
 def test_the_likelihood_is_level_at_the_truth(simulation):
     """Its slope there has mean 0 if all the effects come from the model, however few the data."""
-    own, slopes = {"intercept_sd": 1.3, "intercept_length_correlation": 0.4}, []
+    own = {"intercept_sd": 1.3, "intercept_time_correlation": 0.6}
+    own, slopes = own | {"intercept_length_correlation": 0.4}, []
     for seed in range(60):
         sim = simulation(seed, side=6, quarters=3, classes=5, intercepts=list(own.values()))
         model = sim.model()

@@ -9,15 +9,19 @@ from caa.survey._model.optimise import find_peak
 def test_the_marginal_likelihood_against_dense_algebra(simulation):
     sim = simulation(1, side=3)
     values = sim.truth | {"level_sd": 10, "intercept_sd": 1.5, "intercept_length_correlation": 0.7}
+    values["intercept_time_correlation"] = 0.4
     (run,) = sim.model().runs
     places, times, classes = sim.shape
     hauls = sim.counts.hauls
     place = np.repeat([sim.rectangles.index(name) for name in hauls["rectangle"]], classes)
     time, length = np.repeat(hauls["quarter"] - 1, classes), np.tile(range(classes), len(hauls))
-    intercepts = np.kron(np.eye(times), 100 + 1.5**2 * sim.decay(2, 0.7))
+    intercepts = np.kron(np.eye(times), np.full((classes, classes), 100.0))
+    intercepts += 1.5**2 * np.kron(sim.decay(1, 0.4), sim.decay(2, 0.7))
     covariance = np.kron(np.ones((places, places)), intercepts) + sim.covariance("delta", values)
     covariance += np.kron(sim.covariance("gamma", values), np.ones((classes, classes)))
     design = linalg.cholesky(covariance, lower=True)[(place * times + time) * classes + length]
+    root = values["haul_sd"] * np.linalg.cholesky(sim.decay(2, values["haul_length_correlation"]))
+    design = np.c_[design, np.kron(np.eye(len(hauls)), root)]
 
     def at(z):
         return run.likelihood(values).derivatives(design @ z + np.log(sim.counts.hours).ravel())
@@ -27,7 +31,7 @@ def test_the_marginal_likelihood_against_dense_algebra(simulation):
 
     mode = optimize.minimize(
         lambda z: z @ z / 2 - at(z)[0].sum(),
-        np.zeros(len(covariance)),
+        np.zeros(design.shape[1]),
         jac=lambda z: z - at(z)[1] @ design,
         hess=curvature,
         method="trust-exact",

@@ -34,6 +34,18 @@ def test_maps_follow_the_catches(fitted):
     assert np.corrcoef(np.log(table[["cpue_x", "cpue_y"]]).T)[0, 1] > 0.8
 
 
+def test_the_index_of_fish_in_shoals_stays_near_the_area_means(cruise):
+    """Most hauls are empty, but the rest are alike, which no lognormal haul effect allows."""
+    rng = np.random.default_rng(1)
+    for rectangle in [f"4{y}F{x}" for y in range(5) for x in range(4)] * 3:
+        mean = 300 * rng.gamma(0.15)
+        cruise.haul(rectangle, dict(zip((20, 25, 30), rng.poisson(mean, 3), strict=True)))
+    survey = cruise.survey()
+    means = survey.index_at_length(replicates=200, seed=1)
+    found = survey.fit(draws=200, seed=1).at_length()
+    assert (abs(found["index"] - means["index"]) < means["sd"] / 2).all()
+
+
 def test_long_series_and_many_classes(fitted, monkeypatch):
     sim, fit = fitted
     monkeypatch.setattr(fields, "LENGTH_GROUPS", 3)
