@@ -59,14 +59,14 @@ def writing(
         Names or globs of the outputs that this run is sure to write.
     keep : collection of str
         Names of files that cost too much to lose. Those that the block has written are left in
-        `new-results` if it then fails.
+        `new-results` if it then fails, or by the next run if it is killed.
     """
     directory, stale = Path(directory).expanduser().resolve(), list(stale)
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory} is a file. Name a folder for the results.")
     made = [folder for folder in (directory, *directory.parents) if not folder.exists()]
     try:
-        with _workspace(directory) as work:
+        with _workspace(directory, keep) as work:
             ours = [name for name in _recorded(directory) if _matches(name, stale)]
             for path in sorted(directory.iterdir()):
                 if path.name in ours or _matches(path.name, always):
@@ -79,11 +79,8 @@ def writing(
                     _publish(work, directory, stale)
             except BaseException as error:
                 whole = [name for name in _names(new) if name != _RECORD]
-                if not (finished and len(whole) > 1):
-                    whole = [name for name in whole if name in keep]
-                # Once the shared link points at the new files, they are the results.
-                if whole and (work / "current").resolve() != new:
-                    error.add_note(_rescue(new, whole, directory))
+                if where := _rescue(work, whole if finished and whole[1:] else keep, directory):
+                    error.add_note(f"The earlier results are unchanged. {where}")
                 raise
     except BaseException:
         for folder in made:
@@ -141,7 +138,7 @@ def _lock(folder: Path, *, wait: bool = True) -> Iterator[bool]:
 
 
 @contextmanager
-def _workspace(directory: Path) -> Iterator[Path]:
+def _workspace(directory: Path, keep: Collection[str]) -> Iterator[Path]:
     """A hidden folder on the same disk as the results. Those of killed runs are cleared first."""
     # Not mkdtemp: on Windows its files stay private to their owner after they are moved out, and
     # it tries other names almost for ever in a folder that may not be written.
@@ -153,6 +150,8 @@ def _workspace(directory: Path) -> Iterator[Path]:
                 for left in directory.glob(f"{_WORK}*"):
                     with suppress(OSError), _lock(left, wait=False) as abandoned:
                         if abandoned:
+                            if where := _rescue(left, keep, directory):
+                                note("An earlier run was killed.", where, kind="files")
                             _settle(left, directory)
                 work.mkdir()
                 stack.enter_context(_lock(work))
@@ -183,15 +182,17 @@ def _require_replaceable(path: Path) -> None:
         ) from None
 
 
-def _rescue(new: Path, names: list[str], directory: Path) -> str:
-    """Move files to a folder of their own, and say where they are."""
-    folder = directory / _unused(directory, _RESCUED)
+def _rescue(work: Path, names: Iterable[str], directory: Path) -> str:
+    """Move those of these files that were written to a folder of their own, and say where."""
+    new, folder = work / "new", directory / _unused(directory, _RESCUED)
+    names = [name for name in names if (new / name).is_file()]
+    # Once the shared link points at the new files, they are the results.
+    if not names or (work / "current").resolve() == new:
+        return ""
     for name in names:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (new / name).replace(folder / name)
-    return (
-        f"The earlier results are unchanged. This run's {listing(names)} can be found in {folder}."
-    )
+    return f"The run's {listing(names)} can be found in {folder}."
 
 
 def _unused(directory: Path, name: str) -> str:

@@ -153,6 +153,15 @@ def test_what_is_costly_outlives_a_later_failure(tmp_path, failure):
     assert is_tidy(tmp_path)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs locks")
+def test_what_is_costly_outlives_a_killed_run(tmp_path):
+    put(tmp_path, {".caa-writing-0/new/b.nc": "the fit", ".caa-writing-0/new/a.csv": "half"})
+    with recording() as notes, writing(tmp_path, keep=["b.nc"]):
+        pass
+    assert visible(tmp_path) == {"new-results/b.nc": "the fit"} and is_tidy(tmp_path)
+    assert "new-results" in notes[0]
+
+
 def test_results_are_built_with_the_permissions_of_any_new_folder(tmp_path):
     (tmp_path / "plain").mkdir()
     with writing(tmp_path) as folder:
