@@ -69,7 +69,25 @@ class Fit:
         return self._posterior.to_xarray()
 
     def summary(self, *, interval: float = 0.9) -> pd.DataFrame:
-        """The parameters that are single numbers: `mean, sd, lower, upper, ess, rhat`."""
+        """Summarise the parameters that are single numbers.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the central interval from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            `mean, sd, lower, upper, ess, rhat`, indexed by the names in `posterior`.
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+        >>> "age.unit.sd" in fit.summary().index
+        True
+        """
         return summarise(self._posterior, interval)
 
     def check_lengths(
@@ -96,6 +114,13 @@ class Fit:
         A fish's residual is ``z = (log length - mean - unit effect) / fish sd``. The checks are the
         "mean" of z, its standard deviation ("spread"), the shares below -2 ("short_tail") and above
         2 ("long_tail"), and the mean "unit_effect" of the group's units, over its sd.
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+        >>> fit.check_lengths("quarter").columns[:3].tolist()
+        ['quarter', 'check', 'fish']
         """
         return self._residuals.table(by, interval)
 
@@ -133,12 +158,30 @@ class Fit:
         return Residuals(self._layout, self._posterior.few(), self.seed)
 
     def predict(self, landings: Source) -> Catch:
-        """The catch at age of any table with `weight` landed (kg) and the model's covariates."""
+        """Raise the fit to the catch at age of a table of landings.
+
+        Parameters
+        ----------
+        landings : table
+            The model's covariates, and `weight` (kg) or `number` (fish). An optional `cv` is the
+            relative standard error of an amount that was itself estimated.
+
+        Returns
+        -------
+        Catch
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", ages=(2, 11))
+        >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+        >>> len(fit.predict("landings.csv").at_age(plus_group=8))
+        7
+        """
         layout = self._layout
         with recording(quiet=self._quiet) as notes:
             landed = read_landed(layout.specification, layout.dataset, landings)
             check_landings(layout, landed, whole=False)
-        return self._predict(landed, notes)
+        return self._predict(landed, notes, judge=True)
 
     def _predict(
         self,
@@ -146,6 +189,7 @@ class Fit:
         notes: list[Advice],
         plus_group: int | None = None,
         lengths: bool = False,
+        judge: bool = False,
     ) -> Catch:
         with recording(quiet=self._quiet) as more:
             report_mismatches(self._layout, landings)
@@ -153,6 +197,8 @@ class Fit:
             if lengths and self._layout.length:
                 catch._predict_with_lengths()
             advise(catch.at_age(plus_group=plus_group), self._posterior.shape[1])
+            if judge:
+                catch._warn_of_checks(plus_group)
         catch.notes = list(dict.fromkeys([*self._stored.notes, *notes, *more]))
         return catch
 
@@ -160,6 +206,24 @@ class Fit:
         """A new fit with `draws` more in each chain, the same as if they had never stopped.
 
         A fit that was saved by a version with another sampler gets them after a new warm-up.
+
+        Parameters
+        ----------
+        draws : int
+            The draws to add to each chain.
+        cores, progress
+            As in `Model.fit`.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=10, warmup=10, chains=1, seed=1, progress=False)
+        >>> fit.extend(5, progress=False).posterior.sizes["draw"]
+        15
         """
         stored, (chains, before) = self._stored, self._posterior.shape
         draws, cores = whole_number("draws", draws), count_cores(cores)
@@ -204,17 +268,37 @@ class Fit:
         return ours == saved
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file, with the samples in it, that `caa.load` and ArviZ open."""
+        """Write a NetCDF file, with the samples in it, that `caa.load` and ArviZ open.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it exists.
+
+        Notes
+        -----
+        Every draw is kept. Those of an `iid` term with very many effects, such as hundreds of boats
+        at each age, are rounded to a third of their posterior standard deviation. That leaves
+        `extend`, and any prediction that averages over the term, exactly as they were.
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=10, warmup=10, chains=1, seed=1, progress=False)
+        >>> fit.save("fit.nc")
+        """
         _storage.save_fit(path, self._stored)
 
     def _heading(self) -> str:
-        samples, (chains, draws) = self._layout.dataset.samples, self._posterior.shape
+        dataset, (chains, draws) = self._layout.dataset, self._posterior.shape
+        samples = dataset.samples
         count = samples.fish["count"]
         aged = count[samples.fish["age"].notna()].sum()
+        key = f", and a key of {dataset.aged['count'].sum() - aged:,}" if dataset.key else ""
         return "\n".join(
             [
                 f"Fit to {count.sum():,} fish, {aged:,} of them aged, "
-                f"in {len(samples.units):,} units",
+                f"in {samples.units['unit'].nunique():,} units{key}",
                 *self._layout.specification.describe(self._layout.ages),
                 f"  {chains} chains of {draws:,} draws, seed {self.seed}",
                 *self.notes,
@@ -230,7 +314,25 @@ class Fit:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a saved `Fit` or `Catch`."""
+    """Open a saved fit or catch.
+
+    Parameters
+    ----------
+    path : path
+        A file from `Fit.save`, `Catch.save` or ``caa run``, by this or an earlier version.
+
+    Returns
+    -------
+    Fit or Catch
+
+    Examples
+    --------
+    >>> model = caa.Model("age ~ quarter", defaults="report")
+    >>> fit = model.fit("samples.csv", draws=10, warmup=10, chains=1, seed=1, progress=False)
+    >>> fit.save("fit.nc")
+    >>> caa.load("fit.nc").seed
+    1
+    """
     stored = _storage.read(path)
     if isinstance(stored, StoredFit):
         return Fit(stored, available_cores())

@@ -146,6 +146,11 @@ class Model:
         may name it. The parts share their unit's effects through a term ``iid(whole_unit)``.
 
     A table is a DataFrame or a path.
+
+    Examples
+    --------
+    >>> caa.Model("age ~ quarter + iid(gear)", defaults="report").formulas[1]
+    'length ~ log(age) + quarter + iid(gear)'
     """
 
     def __init__(
@@ -231,6 +236,17 @@ class Model:
         progress : bool
             Whether to show a bar in a terminal or notebook, and to print notes. They are logged to
             the logger "caa" and kept in `Fit.notes` either way.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter + iid(gear)", ages=(2, 11))
+        >>> fit = model.fit("samples.csv", draws=10, warmup=10, chains=1, seed=1, progress=False)
+        >>> fit.posterior.sizes["age"]
+        10
         """
         with recording(quiet=not progress):
             prepared = prepare(self, samples, weights, landings, key=key)

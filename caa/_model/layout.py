@@ -39,9 +39,9 @@ class Layout:
     """
 
     def __init__(self, specification: Specification, dataset: Dataset) -> None:
-        if specification.stocks:
+        if stocks := specification.stocks:
             specification = copy(specification)
-            specification.stocks = replace(specification.stocks, sexes=dataset.sexes)
+            specification.stocks = replace(stocks, sexes=dataset.sexes)
         self.specification, self.dataset, self.ages = specification, dataset, dataset.ages
         plans, samples, stocks = specification.plans, dataset.samples, specification.stocks
         self.stocks = stocks.names if stocks else []

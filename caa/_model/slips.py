@@ -57,7 +57,7 @@ def factors_of(specification: Specification, table: pd.DataFrame) -> list[str]:
 def _report_measurements(specification: Specification, units: pd.DataFrame) -> None:
     terms = [term.term for plan in specification.plans.values() for term in plan.terms]
     for column in dict.fromkeys(c for t in terms if isinstance(t, Fixed) for c in t.columns):
-        labels = units[column].astype(str).unique() if column in units else np.zeros(0)
+        labels = set(map(str, units.get(column, ())))
         # A leading zero marks a code.
         if not all(re.fullmatch(r"-?(0|[1-9]\d{0,4})([.,]\d+)?", label) for label in labels):
             continue

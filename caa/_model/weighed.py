@@ -62,7 +62,8 @@ def _chosen(table: Samples, rows: NDArray[np.bool_]) -> Samples:
 
 
 def _joined(tables: list[Samples]) -> Samples:
-    units, fish = [], []
+    units: list[pd.DataFrame] = []
+    fish = []
     tables = [table for table in tables if len(table.fish)]
     for table in tables:
         fish.append(table.fish.assign(unit=table.fish["unit"] + sum(map(len, units))))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,23 +56,27 @@ class Hauls:
         time: Array,
         rng: np.random.Generator,
     ) -> None:
-        self.layout, self.values, self.effects = layout, values, effects
+        self.layout, self.effects = layout, effects
+        self.values: dict[str, Any] = {
+            f"{s.name}.{name}": x
+            for s in layout.submodels
+            for name, x in s.plan.noise.fixed.items()
+        } | dict(values)
         self.time, self.rng = time, rng
         self._residual = np.zeros(len(time))
         if layout.haul:
-            self._residual = self._noise(layout.haul, "unit", len(time))
+            self._residual = self._unit_effects(layout.haul)
             self.log_size = self._residual + sum(effects[block] for block in layout.haul.blocks)
         age = layout.age
-        logits = self._noise(age, "unit", (len(time), age.classes))
+        logits = age.unit_noise(self.values, len(time), rng)
         for block in age.blocks:
             effect = self._effect(block)
-            logits += effect @ age.directions[block] if block in age.directed else effect
+            logits += age.logits(block, effect.reshape(-1, 1) if block.by_age else effect)
         self._shares = np.exp(logits - logits.max(axis=1, keepdims=True))
         self._coefficients = {s: self._by_unit(s) for s in (*layout.length, *layout.weight)}
 
-    def _noise(self, submodel: Submodel, level: str, shape: int | tuple[int, ...]) -> Array:
-        sd = scalars(self.values, submodel.name, submodel.plan.noise)[f"{level}.sd"]
-        return sd * self.rng.standard_normal(shape)
+    def _unit_effects(self, submodel: Submodel) -> Array:
+        return self.values[f"{submodel.name}.unit.sd"] * self.rng.standard_normal(len(self.time))
 
     def _effect(self, block: Block) -> Array:
         if block.is_haul_size:
@@ -80,7 +85,7 @@ class Hauls:
 
     def _by_unit(self, submodel: GaussianSubmodel) -> Array:
         coefficients = np.zeros((len(self.time), submodel.width))
-        coefficients[:, 0] = self._noise(submodel, "unit", len(self.time))
+        coefficients[:, 0] = self._unit_effects(submodel)
         for block in submodel.blocks:
             coefficients[:, submodel.features[block]] += self._effect(block)
         return coefficients
@@ -103,7 +108,8 @@ class Hauls:
             if submodel.slope:
                 features[:, 1] = g
             mean = (coefficients * features).sum(axis=1) + (0 if submodel.slope else g)
-            log_size = mean + self._noise(submodel, "fish", len(unit))
+            sd = submodel.fish_sd(self.values)[fish["age"].to_numpy()[own] - self.layout.ages[0]]
+            log_size = mean + sd * self.rng.standard_normal(len(unit))
             if not np.abs(log_size).max() < 50:
                 raise InputError(
                     f"These parameters give a {submodel.plan.response} of "
