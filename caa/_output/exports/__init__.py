@@ -17,7 +17,7 @@ from caa._output.exports.request import Request
 from caa._util.arguments import choose, whole_number
 from caa._util.messages import InputError, note
 
-__all__ = ["FILES", "FORMATS", "OPTIONS", "check_exports", "write_exports"]
+__all__ = ["FILES", "FORMATS", "OPTIONS", "check_exports", "files_of", "write_exports"]
 
 _MODULES = {
     "sam": sam,
@@ -29,10 +29,22 @@ _MODULES = {
     "cef": cef,
 }
 FORMATS = tuple(_MODULES)
-FILES = tuple(pattern for module in _MODULES.values() for pattern in module.FILES)
 # The formats that take a table of options, such as [output.intercatch].
 OPTIONS = ("intercatch", "sam", "ss3", "wham", "cef")
 Options = Mapping[str, Any] | None
+
+
+def _names(formats: str | Iterable[str]) -> list[str]:
+    names = [formats] if isinstance(formats, str) else formats
+    return list(dict.fromkeys(choose("A format", str(x).strip().lower(), FORMATS) for x in names))
+
+
+def files_of(formats: str | Iterable[str]) -> tuple[str, ...]:
+    """The names and globs of the files that these formats may write."""
+    return tuple(pattern for name in _names(formats) for pattern in _MODULES[name].FILES)
+
+
+FILES = files_of(FORMATS)
 
 
 def check_exports(
@@ -50,8 +62,7 @@ def check_exports(
     `landings` is the table, or else its columns. `lengths` says whether the model has a length
     formula, and `ages` are its youngest and oldest. Each further keyword is a format's options.
     """
-    names = [formats] if isinstance(formats, str) else formats
-    names = [choose("A format", str(name).strip().lower(), FORMATS) for name in names]
+    names = _names(formats)
     options["intercatch"] = intercatch
     for name, table in options.items():
         choose("A table of options", name, OPTIONS)
@@ -74,7 +85,7 @@ def check_exports(
         _MODULES[name].prepare(
             Request(name, options.get(name) or {}, landings, year, lengths, ages)
         )
-        for name in dict.fromkeys(names)
+        for name in names
     ]
 
 

@@ -33,7 +33,8 @@ def analysis(tmp_path, assessment):
     fish = pd.DataFrame({"unit": np.arange(600) % 8, "sex": sex, "age": age, "length": length})
     fish["weight"] = 1e-5 * length**3 * rng.lognormal(0, 0.1, 600)
     fish["size"] = np.where(np.arange(600) < 250, "large", "small")
-    fish[:400].drop(columns=["age", "weight"]).to_csv(tmp_path / "samples.csv", index=False)
+    samples = fish[:400].drop(columns="weight").assign(age=fish["age"][:48])
+    samples.to_csv(tmp_path / "samples.csv", index=False)
     key = fish[400:].drop(columns="size").assign(unit=np.repeat(["k1", "k2"], 100))
     key.to_csv(tmp_path / "key.csv", index=False)
     (tmp_path / "landings.csv").write_text("size,weight,number,cv\nlarge,9e4,,0\nsmall,,1e5,0.2\n")
@@ -62,10 +63,10 @@ def test_every_format_has_the_catch_of_the_table(tmp_path, analysis):
     assert float(weights.loc["small", 20]) > 0
     # A trip counts once however many parts it has, and the key serves both sizes.
     counts = ages[[18, 19, 20, 21]].drop_duplicates().astype(int).to_numpy().tolist()
-    assert counts == [[8, 250, 2, 200], [8, 150, 2, 200]]
+    assert counts == [[8, 250, 10, 248], [8, 150, 2, 200]]
     cef = pd.read_csv(out / "cef.csv", names=range(27), dtype=str)
     assert float(cef.loc[0, 21]) == pytest.approx(tonnes.sum(), abs=0.001)
-    assert set(cef.loc[1:, 20]) == {"2"}
+    assert set(cef.loc[1:, 20]) == {"10"}
 
     catch = next(x for x in (out / "ss3_data.ss").read_text().splitlines() if x[:9] == "2015 1 1 ")
     total, sd = map(float, catch.split()[3:])
