@@ -14,6 +14,7 @@ _SURVEY = (
     *("year", "quarter", "index_areas", "weighted", "day_only"),
     *("plus_group", "key_step", "length_limits", "borrow", "gear"),
 )
+_ALWAYS = ("cpue_at_length.csv", "cpue_at_age.csv", "cpue_map.png", "notes.txt")
 _SOMETIMES = (
     *("cpue_at_age.png", "covariance.csv", "survey.dat", "borrowings.csv", "age_length_key.csv"),
     *("fish.csv", "index_at_*", "model_*"),
@@ -79,6 +80,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--resample-key", choices=("simple", "stratified"), help="default: simple")
     add("--bias-corrected", action="store_true", help="give bias-corrected percentile intervals")
 
+    add = parser.add_argument_group("SAM's survey.dat").add_argument
+    add("--fleet", default="Survey", metavar="NAME", help="the fleet's name (default: Survey)")
+    add("--add-to", metavar="FILE", help="an assessment's survey.dat, to copy with our years in it")
+
     add = parser.add_argument_group("spatio-temporal-length model").add_argument
     add("--model", action="store_true", help="also fit the model, and write its indices")
     add("--length-step", type=int, metavar="MM", help="its length classes (default: 50)")
@@ -97,7 +102,7 @@ def run(args: Namespace) -> None:
         raise InputError("--length-step sets the classes of the model. Add --model, or remove it.")
     seed = resolve_seed(args.seed)
     shown = []
-    with writing(args.output, stale=_SOMETIMES) as folder, recording() as messages:
+    with writing(args.output, stale=_SOMETIMES, always=_ALWAYS) as folder, recording() as messages:
         survey = Survey(
             read_exchange(*args.exchange),
             args.species,
@@ -161,4 +166,4 @@ def _write_index(index: Index, args: Namespace, stem: Path, prefix: str, correct
     write_csv(index.at_age(**shown), stem.with_suffix(".csv"))
     index.plot(**shown).savefig(stem.with_suffix(".png"), dpi=150)
     write_csv(index.covariance().reset_index(), stem.with_name(f"{prefix}covariance.csv"))
-    index.to_sam(stem.with_name(f"{prefix}survey.dat"))
+    index.to_sam(stem.with_name(f"{prefix}survey.dat"), name=args.fleet, add_to=args.add_to)

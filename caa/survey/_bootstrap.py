@@ -18,11 +18,14 @@ HAUL_PROCEDURES, KEY_PROCEDURES = ("rescaled", "simple", "stratified"), ("simple
 DEFAULT_HAULS, DEFAULT_KEY = "rescaled", "simple"
 
 
-def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, columns: int) -> None:
+def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, columns: int) -> int:
+    """The number of replicates, if they can be drawn."""
     choose("resample_hauls", procedure, HAUL_PROCEDURES)
     groups = 2 * len(hauls[["year", "quarter", "area"]].drop_duplicates())
-    size = 8 * whole_number("replicates", replicates, 2) * groups * columns
+    replicates = whole_number("replicates", replicates, 2)
+    size = 8 * replicates * groups * columns
     limits.require(size, limits.DRAW_BYTES, "Bytes of replicates", "Ask for fewer.")
+    return replicates
 
 
 def bootstrap(

@@ -15,7 +15,7 @@ import pandas as pd
 from caa._input.tables import Table, decode, read_bytes, split_lines, table_from_lines
 from caa._util import limits
 from caa._util.messages import InputError, listing, note, warn
-from caa.survey import _codes
+from caa.survey._fields import READERS, read_labels, unpadded
 
 # The old name of each field that we use, and its later ones.
 _NAMES = {
@@ -55,9 +55,6 @@ _NAMES = {
     "PlusGr": ("AgePlusGroup",),
 }
 _HEADER = re.compile(r"record(type|header)", re.IGNORECASE)
-_PADDING = re.compile(r"(?<![^:])0*(\d+?)(?:[.,]0+)?(?![^:])")
-_HAUL = ("Country", "Ship", "Gear", "StNo", "HaulNo")
-_LONGEST = 20_000
 _FEWER = "Download fewer years or species."
 
 
@@ -131,16 +128,16 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
     >>> exchange = caa.survey.read_exchange("trawl/exchange.csv")
     >>> cod = caa.survey.Survey(exchange, 126436)
     """
-    found: dict[str, list[pd.DataFrame]] = {kind: [] for kind in _RECORDS}
+    found: dict[str, list[pd.DataFrame]] = {kind: [] for kind in READERS}
     faults: dict[str, str] = {}
     for path in paths:
         for table in _tables(path):
-            kinds = _labels(table, "RecordType")
+            kinds = read_labels(table, "RecordType")
             if len(table):
                 remedy = "Put each type of record under a header of its own."
                 table.reject(kinds != kinds[0], "RecordType", remedy)
-                if kinds[0] in _RECORDS:
-                    records = _read(table, _RECORDS[kinds[0]], faults)
+                if kinds[0] in READERS:
+                    records = _read(table, READERS[kinds[0]], faults)
                     found[kinds[0]].append(records.assign(source=len(found[kinds[0]])))
     for kind, what in (("HH", "hauls"), ("HL", "lengths")):
         if not found[kind]:
@@ -151,8 +148,8 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
     if not found["CA"]:
         header = "Year,Quarter,Country,Ship,Gear,StNo,HaulNo,SpecCode,LngtCode,LngtClass,AgeRings"
         empty = table_from_lines([f"{header},CANoAtLngt"], name="CA")
-        found["CA"].append(_ages(empty).assign(source=0))
-    hauls, lengths, ages = (pd.concat(found[kind], ignore_index=True) for kind in _RECORDS)
+        found["CA"].append(READERS["CA"](empty).assign(source=0))
+    hauls, lengths, ages = (pd.concat(found[kind], ignore_index=True) for kind in READERS)
     if (twice := hauls["haul"].duplicated(keep=False)).any():
         name = hauls["haul"][twice].iloc[0]
         raise InputError(
@@ -191,7 +188,7 @@ def _read(
         return checked(table)
     except InputError as error:
         names = ("ValidAphiaID", "SpecCode", "ScientificName_WoRMS")
-        labels = pd.DataFrame({name: _labels(table, name, optional=True) for name in names})
+        labels = pd.DataFrame({name: read_labels(table, name, optional=True) for name in names})
         sound = []
         for species, rows in labels.groupby(list(names)).indices.items():
             try:
@@ -229,10 +226,10 @@ def _match_species(*records: pd.DataFrame) -> list[pd.DataFrame]:
 def _match_hauls(hauls: pd.DataFrame, *records: pd.DataFrame) -> list[pd.DataFrame]:
     """Join station 2 to the haul at station 0002, where no other haul could be meant."""
     names = hauls["haul"]
-    by_number = pd.Series(names.to_numpy(), names.map(_unpadded))
+    by_number = pd.Series(names.to_numpy(), names.map(unpadded))
     by_number = by_number[~by_number.index.duplicated(keep=False)].to_dict()
     unknown = sorted({name for own in records for name in own["haul"].unique()} - set(names))
-    matched = {name: by_number[key] for name in unknown if (key := _unpadded(name)) in by_number}
+    matched = {name: by_number[key] for name in unknown if (key := unpadded(name)) in by_number}
     if not matched:
         return list(records)
     first = next(iter(matched))
@@ -243,11 +240,6 @@ def _match_hauls(hauls: pd.DataFrame, *records: pd.DataFrame) -> list[pd.DataFra
         place="StNo",
     )
     return [own.assign(haul=own["haul"].map(matched).fillna(own["haul"])) for own in records]
-
-
-def _unpadded(name: str) -> str:
-    """A code, or the parts of a haul's name, with 02 and 2.0 written as 2."""
-    return _PADDING.sub(r"\1", name)
 
 
 def _tables(path: str | os.PathLike[str]) -> Iterator[Table]:
@@ -302,141 +294,3 @@ def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
                     yield Path(member.filename).name, content
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Download it again.") from None
-
-
-def _labels(table: Table, column: str, *, optional: bool = False) -> np.ndarray:
-    if optional and not table.has(column):
-        return np.full(len(table), "", object)
-    codes, levels = table.levels(column)
-    if column not in (*_HAUL, "StatRec", "AreaCode"):
-        levels = list(map(_unpadded, levels))
-    # R writes NA for -9, but NA is also a country.
-    missing = ("-9",) if column in ("Country", "Gear", "Ship") else ("-9", "-9.0", "NA")
-    return np.array(["" if level in missing else level.upper() for level in levels], object)[codes]
-
-
-def _numbers(
-    table: Table, column: str, *, optional: bool = False, most: float = 1e12
-) -> np.ndarray:
-    """Numbers that cannot be negative, with NaN for -9."""
-    if optional and not table.has(column):
-        return np.full(len(table), np.nan)
-    values = table.numbers(column)
-    table.reject(values > most, column, f"Enter a number up to {most:,.0f}, or -9 if unknown.")
-    table.reject((values < 0) & (values != -9), column, "Enter 0 or more, or -9 if unknown.")
-    return np.where(values < 0, np.nan, values)
-
-
-def _identity(table: Table) -> dict[str, np.ndarray]:
-    """The fields that every record has, and the name that they give its haul."""
-    table.require(("Year", "Quarter", *_HAUL))
-    year, quarter = table.numbers("Year"), table.numbers("Quarter")
-    table.reject(~np.isin(year, range(1800, 2300)), "Year", "Enter a year, such as 1991.")
-    table.reject(~np.isin(quarter, (1, 2, 3, 4)), "Quarter", "Enter a quarter from 1 to 4.")
-    year, quarter = (np.nan_to_num(x).clip(0, 9999).astype(int) for x in (year, quarter))
-    labels = [_labels(table, column) for column in _HAUL]
-    names: dict[tuple, str] = {}
-    haul = [
-        names.get(key) or names.setdefault(key, ":".join(map(str, key)))
-        for key in zip(year.tolist(), quarter.tolist(), *labels, strict=True)
-    ]
-    return {"haul": np.array(haul, object), "year": year, "quarter": quarter, "ship": labels[1]}
-
-
-def _hauls(table: Table) -> pd.DataFrame:
-    table.require(("HaulDur", "HaulVal", "DataType"))
-    fields = _identity(table)
-    validity, data_type = _labels(table, "HaulVal"), _labels(table, "DataType")
-    valid = validity == "V"
-    table.reject(
-        valid & ~np.isin(data_type, (*_codes.DATA_TYPES, "")),
-        "DataType",
-        "Enter C for numbers per hour, or R, S or P for numbers per haul.",
-    )
-    position = np.full((2, len(table)), np.nan)
-    if table.has("ShootLat") and table.has("ShootLong"):
-        position[:] = table.numbers("ShootLat"), table.numbers("ShootLong")
-        # 9°W is a real longitude, so only the latitude can say that a position is missing.
-        position[:, (position[0] == -9) | np.isnan(position).any(axis=0)] = np.nan
-    month, day = (_numbers(table, part, optional=True, most=31) for part in ("Month", "Day"))
-    parts = pd.DataFrame({"year": fields["year"], "month": month, "day": day}).fillna({"day": 15})
-    date = pd.to_datetime(parts, errors="coerce").dt
-    minutes = table.numbers("HaulDur")
-    return pd.DataFrame(
-        fields
-        | {
-            "survey": _labels(table, "Survey", optional=True),
-            "valid": valid,
-            "data_type": data_type,
-            "minutes": np.where(minutes > 0, minutes, np.nan),
-            "day_night": _labels(table, "DayNight", optional=True),
-            "rectangle": _labels(table, "StatRec", optional=True),
-            "latitude": position[0],
-            "longitude": position[1],
-            "year_fraction": (date.day_of_year - 0.5) / (365 + date.is_leap_year),
-            "gear": _labels(table, "Gear"),
-            "validity": validity,
-            "standard_species": _labels(table, "StdSpecRecCode", optional=True),
-            "bycatch_species": _labels(table, "BycSpecRecCode", optional=True),
-            "place": [table.place(row) for row in range(len(table))],
-        }
-    )
-
-
-def _fish(table: Table) -> dict[str, np.ndarray]:
-    """The fields that HL and CA records share."""
-    table.require(("LngtCode", "LngtClass"))
-    submitted = _labels(table, "SpecCode", optional=table.has("ValidAphiaID"))
-    code, length = _labels(table, "LngtCode"), _numbers(table, "LngtClass")
-    unit, width = np.full((2, len(table)), np.nan)
-    for name, meaning in _codes.LENGTH_CODES.items():
-        unit[code == name], width[code == name] = meaning
-    remedy = "Enter . or 0 if LngtClass is in mm, and 1, 2 or 5 if it is in cm."
-    table.reject(np.isnan(unit) & (code != "") & (length > 0), "LngtCode", remedy)
-    table.reject(length * unit > _LONGEST, "LngtClass", "No fish is so long. Check LngtCode.")
-    named = table.has("ScientificName_WoRMS")
-    return _identity(table) | {
-        "species": _labels(table, "ValidAphiaID", optional=True),
-        "system": _labels(table, "SpecCodeType", optional=True),
-        "submitted_code": submitted,
-        "name": table.texts("ScientificName_WoRMS") if named else np.full(len(table), "", object),
-        "sex": _labels(table, "Sex", optional=True),
-        "length": np.round(length * unit),
-        "class_width": width,
-        "plus_length": code == _codes.PLUS_LENGTH,
-    }
-
-
-def _lengths(table: Table) -> pd.DataFrame:
-    table.require(("SpecVal", "HLNoAtLngt", "SubFactor"))
-    fields = {
-        "validity": _labels(table, "SpecVal"),
-        "category": _labels(table, "CatIdentifier", optional=True),
-        "stage": _labels(table, "DevStage", optional=True),
-        "number": _numbers(table, "HLNoAtLngt"),
-        "factor": _numbers(table, "SubFactor"),
-        "measured": _numbers(table, "NoMeas", optional=True),
-    }
-    return pd.DataFrame(_fish(table) | fields)
-
-
-def _ages(table: Table) -> pd.DataFrame:
-    table.require(("AgeRings", "CANoAtLngt"))
-    # Older files have -1 for an age that could not be read.
-    age = table.numbers("AgeRings")
-    age = np.where(age < 0, np.nan, age)
-    count = _numbers(table, "CANoAtLngt", most=limits.COUNT)
-    table.reject(age > limits.AGES, "AgeRings", "Enter the age in years, or -9 if unread.")
-    for column, values in (("AgeRings", age), ("CANoAtLngt", count)):
-        table.reject(values % 1 > 0, column, "Enter a whole number, or -9 if unknown.")
-    fields = {
-        "area_type": _labels(table, "AreaType", optional=True),
-        "area_code": _labels(table, "AreaCode", optional=True),
-        "age": age,
-        "plus": _labels(table, "PlusGr", optional=True) == "+",
-        "count": count,
-    }
-    return pd.DataFrame(_fish(table) | fields)
-
-
-_RECORDS: dict[str, Callable[[Table], pd.DataFrame]] = {"HH": _hauls, "HL": _lengths, "CA": _ages}

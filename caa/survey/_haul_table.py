@@ -79,7 +79,7 @@ def index_from_hauls(
         keep &= np.array([label.upper() == "D" for label in source.labels("DayNight")], bool)
     order = np.lexsort((*cpue.T, hauls["latitude"], hauls["longitude"], hauls["rectangle"]))
     hauls, _ = place(locate(hauls.iloc[order[keep[order]]]), areas, index_areas, weighted)
-    check_resampling(resample_hauls, replicates, hauls, len(ages))
+    replicates = check_resampling(resample_hauls, replicates, hauls, len(ages))
     estimates = [
         bootstrap(design, cpue[design.hauls.index], resample_hauls, replicates, seed)
         for design in designs(hauls)

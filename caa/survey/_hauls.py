@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from caa._input.data.rectangles import cell_at, rectangle_at
 from caa._input.tables import Source
 from caa._input.tables.labels import match_labels
 from caa._util.arguments import choose
@@ -14,9 +15,7 @@ from caa.survey._rectangles import (
     area_names,
     centres,
     is_spoilt,
-    on_grid,
     read_areas,
-    rectangle_at,
     single_area,
 )
 
@@ -53,9 +52,10 @@ def locate(hauls: pd.DataFrame) -> pd.DataFrame:
     """Fill in a rectangle from the position, and a position from the rectangle."""
     label, middle = hauls["rectangle"], centres(hauls["rectangle"])
     positions = hauls["latitude"], hauls["longitude"]
-    found = np.array(list(map(rectangle_at, *positions)), object)
+    found = np.array(list(map(cell_at, *positions)), object)
+    on_grid = np.array(list(map(rectangle_at, *positions)), object) != ""
     # Outside ICES's grid, a survey's own names for its cells stand.
-    replaceable = (label == "") | label.map(is_spoilt).astype(bool) | on_grid(*positions)
+    replaceable = (label == "") | label.map(is_spoilt).astype(bool) | on_grid
     lost = np.isnan(middle[:, 0]) & (found != "") & replaceable.to_numpy()
     if lost.any():
         note(

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtrit
 
+from caa._output.exports.lowestoft import add_survey
 from caa._util.arguments import tails
 from caa._util.arrays import Array
 from caa._util.files import replacing
-from caa._util.messages import InputError
+from caa._util.messages import InputError, note
 from caa.survey._design import Estimate, Positions
 from caa.survey._rectangles import WHOLE
 from caa.survey._sam import survey_dat
@@ -198,7 +199,13 @@ class Index:
         table = self.at_age(interval=interval, bias_corrected=bias_corrected)
         return plot_index(table[table["area"] == WHOLE], interval)
 
-    def to_sam(self, path: str | os.PathLike[str], *, name: str = "Survey") -> None:
+    def to_sam(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        name: str = "Survey",
+        add_to: str | os.PathLike[str] | None = None,
+    ) -> None:
         """Write SAM's ``survey.dat``, in number per hour, with a fleet for each quarter.
 
         Parameters
@@ -207,6 +214,9 @@ class Index:
             The file to write.
         name : str
             The start of each fleet's name, which ends in its quarter.
+        add_to : path, optional
+            An assessment's own ``survey.dat``. Its text is written to `path`, with our years in the
+            fleet whose name begins with `name` and the quarter, such as IBTS_Q1, or is `name`.
 
         Examples
         --------
@@ -216,8 +226,18 @@ class Index:
         >>> index.to_sam("trawl/survey.dat", name="IBTS")
         """
         text = survey_dat(self._whole(), self.ages, name)
+        quarters = [estimate.design.quarter for estimate in self._whole()]
+        if add_to is not None:
+            text = add_survey(add_to, text)
+        elif 1 in map(quarters.count, quarters):
+            note(
+                "survey.dat has a fleet of one year, and SAM's read.ices needs two or more.",
+                "Add it to the assessment's own file with add_to (--add-to).",
+                kind="exports",
+                place="survey.dat",
+            )
         with replacing(path) as scratch:
-            scratch.write_text(text, encoding="ascii", newline="\n")
+            scratch.write_text(text, encoding="utf-8", newline="\n")
 
     def _whole(self) -> list[Estimate]:
         found = [estimate for estimate in self._estimates if estimate.groups[-1] == WHOLE]

@@ -1,9 +1,12 @@
 """From exchange records to one species' catches and age readings."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from caa._input.tables.labels import match_labels
+from caa._util.arguments import is_whole
 from caa._util.messages import InputError, listing, note, warn
 from caa.survey import _codes
 from caa.survey._classes import settle_lengths
@@ -15,9 +18,9 @@ _TELLING = 5
 """Distinct age records that are not all repeated by chance."""
 
 
-def find_species(exchange: Exchange, wanted: object) -> str:
+def find_species(exchange: Exchange, wanted: Any) -> str:
     """The code of the species with this AphiaID, submitted code or scientific name."""
-    text = str(wanted).strip().casefold()
+    text = str(int(wanted) if is_whole(wanted) else wanted).strip().casefold()
     names = exchange._lengths[["species", "submitted_code", "name"]].drop_duplicates()
     matches = [code for c in names for code in names["species"][names[c].str.casefold() == text]]
     for label in (text, *matches[:1]):

@@ -1,13 +1,12 @@
 """ICES statistical rectangles, and the table that groups them into areas."""
 
-import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from caa._input.data.rectangles import centre, neighbours_of
 from caa._input.tables import Source, read_table
 from caa._input.tables.order import natural_key
 from caa._util.arrays import Array
@@ -16,23 +15,7 @@ from caa._util.messages import InputError
 WHOLE = "all"
 """The name of all the areas together."""
 EARTH_RADIUS = 6371.0
-# Each letter spans ten degrees from 50°W; there is no I, and A holds only the four from 44°W.
-_LETTERS = "ABCDEFGHJKLM"
-_CODE = re.compile(rf"(\d\d)([{_LETTERS}])(\d)")
-# Beyond ICES's grid, a cell of the same size is named by its south-west corner: 44.0N63W.
-_CORNER = re.compile(r"(\d+\.[05])([NS])(\d+)([EW])")
 _SPOILT = re.compile(r"\d\d0{2,}|\d[.,]\d+E\+\d+")
-
-
-def centre(rectangle: str) -> tuple[float, float]:
-    """Latitude and longitude, or NaN for a label that is no rectangle."""
-    if code := _CORNER.fullmatch(rectangle):
-        north, east = (-1 if side in "SW" else 1 for side in (code[2], code[4]))
-        return north * float(code[1]) + 0.25, east * int(code[3]) + 0.5
-    if not (code := _CODE.fullmatch(rectangle)):
-        return np.nan, np.nan
-    west = -44 if code[2] == "A" else 10 * _LETTERS.index(code[2]) - 50
-    return 35.75 + int(code[1]) / 2, west + int(code[3]) + 0.5
 
 
 def centres(rectangles: Iterable[str]) -> Array:
@@ -42,33 +25,6 @@ def centres(rectangles: Iterable[str]) -> Array:
 def is_spoilt(label: str) -> bool:
     """Whether a spreadsheet has made a number of a rectangle such as 44E3."""
     return bool(_SPOILT.fullmatch(label))
-
-
-def on_grid(latitude: Any, longitude: Any) -> Any:
-    return (latitude >= 36) & (latitude < 85.5) & (longitude >= -44) & (longitude < 70)
-
-
-def rectangle_at(latitude: float, longitude: float) -> str:
-    """The rectangle that holds a position, or "" if it is none on Earth."""
-    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
-        return ""
-    if not on_grid(latitude, longitude):
-        south, west = math.floor(2 * latitude) / 2, math.floor(longitude)
-        return f"{abs(south):.1f}{'NS'[south < 0]}{abs(west)}{'EW'[west < 0]}"
-    letter, digit = divmod(int(longitude + 50), 10)
-    return f"{int(2 * latitude) - 71:02d}{_LETTERS[letter]}{digit - 6 * (letter == 0)}"
-
-
-def neighbours_of(rectangles: Iterable[str]) -> dict[str, list[str]]:
-    """For each rectangle, those of the others that share a side with it."""
-    places = {rectangle: centre(rectangle) for rectangle in rectangles}
-    steps = ((0.5, 0), (-0.5, 0), (0, 1), (0, -1))
-    return {
-        rectangle: [
-            other for up, east in steps if (other := rectangle_at(y + up, x + east)) in places
-        ]
-        for rectangle, (y, x) in places.items()
-    }
 
 
 def distances(positions: Array) -> Array:

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from caa._input.data.rectangles import rectangle_at
 from caa._util.arrays import Array
 from caa._util.files import write_csv, writing
 from caa._util.seeds import resolve_seed, stream
-from caa.survey._rectangles import centres, distances, rectangle_at
+from caa.survey._rectangles import centres, distances
 
 SPECIES = 126436
 _AGES = np.arange(1, 6)
@@ -86,7 +87,9 @@ def simulate(
     [1, 2, 3, 4, 5]
     """
     with writing(directory) as folder:
-        return write_survey(folder, Sea(), product(years, quarters), stream(resolve_seed(seed)))
+        return write_survey(
+            folder, Sea(), product(map(int, years), map(int, quarters)), stream(resolve_seed(seed))
+        )
 
 
 def write_survey(

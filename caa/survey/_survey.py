@@ -268,7 +268,7 @@ class Survey:
         choose("resample_key", resample_key, KEY_PROCEDURES)
         all_keys = self._keys(key)
         ages = all_keys[0].rules.ages
-        check_resampling(resample_hauls, replicates, self.hauls, len(ages))
+        replicates = check_resampling(resample_hauls, replicates, self.hauls, len(ages))
         estimates = [
             bootstrap_at_age(keys, resample_hauls, resample_key, replicates, seed)
             for keys in all_keys
@@ -313,7 +313,7 @@ class Survey:
         tables = []
         for design in (design for design in self._designs if WHOLE in design.groups):
             classes, cpue = tabulate(design.hauls, _classes.spread(self._catches, step), step)
-            check_resampling(resample_hauls, replicates, design.hauls, len(classes))
+            replicates = check_resampling(resample_hauls, replicates, design.hauls, len(classes))
             found = bootstrap(design, cpue, resample_hauls, replicates, seed)
             table = {"year": design.year, "quarter": design.quarter, "length": classes}
             spread = {name: x[-1] for name, x in summarise(found, interval).items()}

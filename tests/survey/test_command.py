@@ -38,3 +38,13 @@ def test_several_years_are_plotted_against_year(cruise):
         cruise.haul(catch={20: 1, 30: 2}, ages=[(20, 1), (30, 2)], Year=year)
     figure = cruise.survey().index(replicates=5).plot()
     assert [ax.get_title("left") for ax in figure.axes] == ["Age 1", "Age 2+"]
+
+
+def test_a_year_is_added_to_an_assessments_file(cruise, tmp_path):
+    theirs = tmp_path / "theirs.dat"
+    theirs.write_text("Cod\n101\nIBTS_Q1\n2018 2019\n1 1 0 0.25\n1 2\n1 5 6\n1 7 8\n")
+    path = cruise.haul(catch={20: 10, 30: 2}, ages=[(20, 1), (30, 2)]).write()
+    options = ["--fleet", "IBTS", "--add-to", str(theirs), "--replicates", "2", "--species", "1"]
+    assert main(["survey", str(path), *options, "-o", str(tmp_path / "out")]) == 0
+    rows = (tmp_path / "out" / "survey.dat").read_text().splitlines()[-3:]
+    assert [list(map(float, row.split())) for row in rows] == [[1, 5, 6], [1, 7, 8], [1, 10, 2]]

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from caa import InputError
-from caa.survey._rectangles import centre, distances, neighbours_of, read_areas, rectangle_at
+from caa._input.data.rectangles import cell_at, centre, neighbours_of
+from caa.survey._rectangles import distances, read_areas
 
 
 @pytest.mark.parametrize(
@@ -13,11 +14,12 @@ from caa.survey._rectangles import centre, distances, neighbours_of, read_areas,
         ("35D7", (53.25, -12.5)),
         ("01A0", (36.25, -43.5)),
         ("70J0", (70.75, 30.5)),
+        ("33.5S63W", (-33.25, -62.5)),
     ],
 )
 def test_codes_and_positions(code, middle):
     assert centre(code) == middle
-    assert rectangle_at(*middle) == code
+    assert cell_at(*middle) == code
 
 
 def test_neighbours_cross_the_meridian():

@@ -128,3 +128,9 @@ def test_the_order_of_rows_does_not_matter(survey, simulated, tmp_path):
     expected = survey.index(replicates=20, seed=1).at_age().query("quarter == 3")
     found = mixed.index(replicates=20, seed=1).at_age()
     pd.testing.assert_frame_equal(found, expected.reset_index(drop=True))
+
+
+def test_whole_numbers_may_come_as_floats_as_they_do_from_r(cruise):
+    path = cruise.haul(catch={20: 3}, ages=[(20, 2)]).write()
+    survey = Survey(path, 1.0, year=2020.0, plus_group=1.0, key_step=10.0)
+    assert whole(survey.index(replicates=2.0, seed=1)) == [3]

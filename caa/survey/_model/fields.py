@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from caa._input.data.rectangles import neighbours_of
 from caa._numerics.cholesky import analyse
 from caa._terms.registry import find
 from caa._terms.term import Term
@@ -15,7 +16,6 @@ from caa._util.arrays import Array
 from caa.priors import Exponential, Prior
 from caa.survey._design import Positions
 from caa.survey._model.counts import Counts
-from caa.survey._rectangles import neighbours_of
 
 Values = Mapping[str, float]
 LENGTH_GROUPS = 16
