@@ -1,50 +1,92 @@
-"""exp and log in place, by NumPy's own loops, which pick their instructions for the CPU."""
+"""exp and log in place, in loops that the compiler can vectorise.
 
-import numpy as np
+The C library's take one number at a time, as NumPy's do without AVX-512, and cost four times as
+much. Both are the usual range reduction and series (Cody and Waite 1980), good to a few roundings.
+"""
 
-cimport numpy as cnp
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
-cnp.import_array()
+from caa._kernels.vector cimport cloned
 
-ctypedef void (*Function)(char **, cnp.npy_intp *, cnp.npy_intp *, void *) noexcept nogil
-
-cdef extern from "numpy/ufuncobject.h":
-    ctypedef struct PyUFuncObject:
-        void **functions
-        void **data
-
-cdef struct Loop:
-    Function function
-    void *data
-
-
-cdef Loop double_loop(ufunc) except *:
-    cdef int i = ufunc.types.index("d->d")
-    cdef PyUFuncObject *loops = <PyUFuncObject *> <void *> ufunc
-    cdef Loop loop
-    if loops.functions == NULL or loops.functions[i] == NULL:
-        raise ImportError(f"caa cannot use NumPy {np.__version__}. Install a newer caa.")
-    loop.function, loop.data = <Function> loops.functions[i], NULL
-    if loops.data != NULL:
-        loop.data = loops.data[i]
-    return loop
+cdef extern from *:
+    """
+    /* log 2 in two parts, of which the first can be multiplied by an exponent exactly. */
+    #define CAA_LN2_HIGH 6.93147180369123816490e-01
+    #define CAA_LN2_LOW 1.90821492927058770002e-10
+    /* Adding this leaves a number's nearest integer in the last bits. */
+    #define CAA_ROUNDER 6755399441055744.0
+    """
+    const double LN2_HIGH "CAA_LN2_HIGH"
+    const double LN2_LOW "CAA_LN2_LOW"
+    const double ROUNDER "CAA_ROUNDER"
 
 
-cdef Loop EXP = double_loop(np.exp)
-cdef Loop LOG = double_loop(np.log)
+cdef inline uint64_t to_bits(double x) noexcept nogil:
+    cdef uint64_t bits = 0
+    memcpy(&bits, &x, 8)
+    return bits
 
 
-cdef inline void run(Loop loop, double *x, cnp.npy_intp n) noexcept nogil:
-    cdef char *arguments[2]
-    cdef cnp.npy_intp strides[2]
-    arguments[0] = arguments[1] = <char *> x
-    strides[0] = strides[1] = sizeof(double)
-    loop.function(arguments, &n, strides, loop.data)
+cdef inline double from_bits(uint64_t bits) noexcept nogil:
+    cdef double x = 0
+    memcpy(&x, &bits, 8)
+    return x
+
+
+cdef cloned _exponentiate(double *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double rounded, k, r, r2, r4, low, middle, high
+    for i in range(n):
+        r = x[i]
+        r = -708 if r < -708 else r
+        r = 709 if r > 709 else r
+        rounded = r * 1.4426950408889634 + ROUNDER
+        k = rounded - ROUNDER
+        r = (r - k * LN2_HIGH) - k * LN2_LOW
+        r2 = r * r
+        r4 = r2 * r2
+        low = (1 + r * (1 / 2.0)) + r2 * (1 / 6.0 + r * (1 / 24.0))
+        middle = (1 / 120.0 + r * (1 / 720.0)) + r2 * (1 / 5040.0 + r * (1 / 40320.0))
+        high = (1 / 362880.0 + r * (1 / 3628800.0)) + r2 * (1 / 39916800.0 + r * (1 / 479001600.0))
+        r = 1 + r * (low + r4 * (middle + r4 * high))
+        x[i] = r * from_bits((to_bits(rounded) + 1023) << 52)
+
+
+cdef cloned _take_log(double *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t bits, exponent
+    cdef double given, k, s, s2, s4, s8, low, high, value, other
+    for i in range(n):
+        given = x[i]
+        bits = to_bits(given)
+        # The exponent that leaves a factor between √½ and √2.
+        exponent = (bits + 0x00095F619980C433ULL) >> 52
+        k = from_bits(to_bits(ROUNDER) + exponent) - (ROUNDER + 1023)
+        s = from_bits(bits - ((exponent - 1023) << 52))
+        s = (s - 1) / (s + 1)
+        s2 = s * s
+        s4 = s2 * s2
+        s8 = s4 * s4
+        low = (2 / 3.0 + s2 * (2 / 5.0)) + s4 * (2 / 7.0 + s2 * (2 / 9.0))
+        high = (2 / 11.0 + s2 * (2 / 13.0)) + s4 * (2 / 15.0 + s2 * (2 / 17.0))
+        value = k * LN2_HIGH + (s * (2 + s2 * (low + s8 * (high + s8 * (2 / 19.0)))) + k * LN2_LOW)
+        other = -INFINITY if given >= 0 else NAN
+        value = value if given >= 2.3e-308 else other
+        x[i] = value if given < INFINITY else given
 
 
 cdef void exponentiate(double *x, Py_ssize_t n) noexcept nogil:
-    run(EXP, x, n)
+    """The results stay finite and normal: x is held between −708 and 709."""
+    _exponentiate(x, n)
 
 
 cdef void take_log(double *x, Py_ssize_t n) noexcept nogil:
-    run(LOG, x, n)
+    """A denormal number counts as 0."""
+    _take_log(x, n)
+
+
+def in_place(double[::1] x, bint logarithm):
+    """Either of them, for tests."""
+    (take_log if logarithm else exponentiate)(&x[0], x.shape[0])

@@ -1,12 +1,13 @@
 """Modes and draws of a smooth density in a few dimensions, from its values alone.
 
 A mixture of t distributions is fitted to the density by adaptive importance sampling, starting
-from its peaks. The mixture then proposes for independence Metropolis-Hastings. Where the density
-is close to normal, as with many fish, one evaluation gives most of an effective draw.
+from its peaks (Cornuet, Marin, Mira and Robert 2012). The mixture then proposes for independence
+Metropolis-Hastings. Where the density is close to normal, as with many fish, one evaluation gives
+most of an effective draw.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -29,7 +30,8 @@ _POWERS = (0.5, 0.5, 0.5, 0.6, 0.75)
 _MOST_PARTS = 16
 _BATCHES = (600, 800, 1200, 1600, 2000, 2000)
 _MOST_STEPS = 8
-_STRIDE = 0.5
+# The size of a random-walk step, in standard deviations of its part.
+_STEP_SIZE = 0.5
 _WARMUP = 50
 
 
@@ -119,12 +121,12 @@ def laplace(density: Density, peaks: Sequence[tuple[Array, float]]) -> Mixture:
         away = [np.linalg.solve(f, peak - c) for c, f in zip(centres, factors, strict=True)]
         if height > top - 15 and all(offset @ offset > 1 for offset in away):
             centres.append(peak)
-            factors.append(_curvature(density, peak))
+            factors.append(curvature(density, peak))
             masses.append(height + np.log(np.diag(factors[-1])).sum())
     return Mixture(softmax(masses), np.array(centres), np.array(factors))
 
 
-def _curvature(density: Density, peak: Array) -> Array:
+def curvature(density: Density, peak: Array) -> Array:
     """The Cholesky factor of the covariance that matches the density's curvature at a peak."""
     scale = widths(density, peak)
     steps = np.diag(scale) / 20
@@ -198,6 +200,36 @@ def _spread(points: Array, weights: Array, count: int, rng: np.random.Generator)
     return chosen
 
 
+def mixture_steps(
+    mixture: Mixture,
+    point: Array,
+    local: Sequence[bool],
+    attempt: Callable[[Array, float], bool],
+    rng: np.random.Generator,
+) -> Iterator[Array]:
+    """Metropolis-Hastings steps from a point, each of which yields where the chain then is.
+
+    A step draws from the whole mixture or, if it is `local`, is a random walk shaped like a nearby
+    part, which follows a ridge into tails that the mixture seldom reaches.
+    `attempt(offer, log ratio of the proposal densities)` says whether an offer is accepted.
+    """
+    offers = mixture.sample(rng, len(local) - sum(local))
+    here, *others = mixture.parts(np.vstack([point, offers])).T
+    fresh = zip(offers, others, strict=True)
+    for walking in local:
+        if walking:
+            # The part is drawn given the point, so its probability enters the ratio.
+            part = np.argmax(here + rng.gumbel(size=len(here)))
+            offer = point + mixture.factors[part] @ rng.normal(0, _STEP_SIZE, len(point))
+            there = mixture.parts(offer[None])[:, 0]
+            ratio = there[part] - here[part]
+        else:
+            (offer, there), ratio = next(fresh), 0.0
+        if attempt(offer, ratio + np.logaddexp.reduce(here) - np.logaddexp.reduce(there)):
+            point, here = offer, there
+        yield point
+
+
 def chain(
     evaluate: Callable[[Array], Record],
     proposal: Mixture,
@@ -208,28 +240,17 @@ def chain(
 ) -> list[tuple[Array, Record]]:
     """Draws after a short warm-up, each with its record, which starts with the log density.
 
-    The worse the proposal, the more steps a draw takes. Every second step is then a random walk
-    shaped like a nearby part, which follows a ridge into tails that the proposal seldom reaches.
+    The worse the proposal, the more steps a draw takes. Every second step is then a local one.
     """
-    steps = min(math.ceil(wait / _GOOD_ENOUGH), _MOST_STEPS)
-    size = (_WARMUP + draws) * ((steps + 1) // 2)
-    offers = proposal.sample(rng, size)
-    fresh = zip(offers, proposal.parts(offers).T, strict=True)
-    point, record, parts = peak, evaluate(peak), proposal.parts(peak[None])[:, 0]
-    chance, kept = np.logaddexp.reduce(parts), []
-    for _ in range(_WARMUP + draws):
-        for step in range(steps):
-            if step % 2 == 0:
-                offer, its_parts = next(fresh)
-                back = 0.0
-            else:
-                # The part is drawn given the point, so its probability enters the ratio.
-                part = np.argmax(parts + rng.gumbel(size=len(parts)))
-                offer = point + proposal.factors[part] @ rng.normal(0, _STRIDE, len(point))
-                its_parts = proposal.parts(offer[None])[:, 0]
-                back = its_parts[part] - parts[part]
-            found, its_chance = evaluate(offer), np.logaddexp.reduce(its_parts)
-            if found[0] - record[0] + chance - its_chance + back > -rng.standard_exponential():
-                point, record, parts, chance = offer, found, its_parts, its_chance
-        kept.append((point, record))
-    return kept[_WARMUP:]
+    steps, record = min(math.ceil(wait / _GOOD_ENOUGH), _MOST_STEPS), evaluate(peak)
+
+    def attempt(offer: Array, ratio: float) -> bool:
+        nonlocal record
+        found = evaluate(offer)
+        if accepted := found[0] - record[0] + ratio > -rng.standard_exponential():
+            record = found
+        return bool(accepted)
+
+    local = [step % 2 == 1 for step in range(steps)] * (_WARMUP + draws)
+    visited = [(point, record) for point in mixture_steps(proposal, peak, local, attempt, rng)]
+    return visited[steps - 1 :: steps][_WARMUP:]

@@ -15,6 +15,8 @@ _FREEDOM = 5
 # An ellipse whose independence steps are accepted less often than this is a poor fit.
 _POOR = 0.45
 _LEAST_WARMUP = 100
+# The limits of the first ellipse's axes.
+_FIRST_WIDTHS = 1e-4, 1.0
 
 
 class GrowthWalker(Walker):
@@ -41,23 +43,17 @@ class GrowthWalker(Walker):
         """Find the mode and its curvature, and start from a wide draw around it."""
         from scipy.optimize import minimize
 
+        from caa._numerics.importance import curvature
+
         def cost(point: Array) -> float:
             return min(np.nan_to_num(-self._at(point, target), nan=math.inf), 1e100)
 
-        size, step = len(self.point), 0.01
+        size = len(self.point)
         simplex = self.point + np.vstack([np.zeros(size), 0.3 * np.eye(size)])
         options: Mapping = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.1}
         mode = minimize(cost, self.point.copy(), method="Nelder-Mead", options=options).x
-        axes = step * np.eye(size)
-        differences = [
-            [
-                cost(mode + a + b) - cost(mode + a - b) - cost(mode - a + b) + cost(mode - a - b)
-                for b in axes
-            ]
-            for a in axes
-        ]
-        curvature, vectors = np.linalg.eigh(np.array(differences) / (4 * step**2))
-        root = vectors / np.sqrt(np.clip(np.abs(curvature), 1.0, 1e8))
+        axes, widths, _ = np.linalg.svd(curvature(lambda point: self._at(point, target), mode))
+        root = axes * np.clip(widths, *_FIRST_WIDTHS)
         self.centre[:], self.covariance[:] = mode, root @ root.T
         start = mode + 2 * root @ self.chain.rng.standard_normal(size)
         self._at(start if cost(start) < cost(mode) + 50 * size else mode, target)

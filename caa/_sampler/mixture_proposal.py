@@ -11,7 +11,6 @@ from caa._util.arrays import Array
 
 _MOST_PARTS = 64
 _EVALUATIONS_PER_SWEEP = 8
-_STRIDE = 0.5
 # The crest is followed for so many steps each way, or until its log density has fallen so far.
 _STATIONS, _FALL = 14, 7.0
 
@@ -75,20 +74,9 @@ class MixtureProposal:
 
         `attempt(proposal, log ratio of the proposal densities)` moves `point` if it accepts.
         """
-        from caa._numerics.importance import Mixture
+        from caa._numerics.importance import Mixture, mixture_steps
 
-        rng, count = self.chain.rng, np.count_nonzero(self._arrays[0])
+        count = np.count_nonzero(self._arrays[0])
         mixture = Mixture(*(array[:count] for array in self._arrays))
-        offers = mixture.sample(rng, len(point))
-        here, *others = mixture.parts(np.vstack([point, offers])).T
-        for offer, there in zip(offers, others, strict=True):
-            if attempt(offer, np.logaddexp.reduce(here) - np.logaddexp.reduce(there)):
-                here = there
-        for _ in range(math.ceil(len(point) / 2)):
-            part = np.argmax(here + rng.gumbel(size=count))
-            offer = point + mixture.factors[part] @ rng.normal(0, _STRIDE, len(point))
-            there = mixture.parts(offer[None])[:, 0]
-            # The part is drawn given the point, so its probability enters the ratio.
-            forth, back = (x[part] - np.logaddexp.reduce(x) for x in (here, there))
-            if attempt(offer, back - forth):
-                here = there
+        local = [False] * len(point) + [True] * math.ceil(len(point) / 2)
+        list(mixture_steps(mixture, point.copy(), local, attempt, self.chain.rng))
