@@ -1,0 +1,3 @@
+from caa._util.arrays import Array
+
+def in_place(x: Array, logarithm: bool) -> None: ...
