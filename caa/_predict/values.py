@@ -45,14 +45,17 @@ def effect_at(
     def at(rows: pd.DataFrame) -> Array:
         with recording(mute=True):
             placed = Placed(block, submodel, rows.assign(weight=1.0), "`at`")
-        return LandedEffects(placed).at_cells(draws, stream(seed, _STREAM))
+        found = LandedEffects(placed).at_cells(draws, stream(seed, _STREAM))
+        if submodel is layout.age:
+            return layout.age.logits(block, found.reshape(*found.shape[:2], -1))
+        return found
 
     found = at(table[columns].reset_index(drop=True))
     if centre:
         shares = submodel.units[columns][submodel.sampled].value_counts(normalize=True)
         sampled = at(shares.index.to_frame(index=False))
         found = found - np.tensordot(shares.to_numpy(), sampled, (0, 1))[:, None]
-    return found @ layout.age.directions[block] if block in layout.age.directions else found
+    return found
 
 
 def _find(layout: Layout, name: Any) -> tuple[Submodel, Block]:

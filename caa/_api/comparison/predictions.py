@@ -86,7 +86,9 @@ class Ages(Prediction):
 
     def _own(self, draws: Draws) -> Array:
         """The covariance of a unit's own effects."""
-        return np.mean(draws["age.unit.sd"] ** 2) * np.eye(self.layout.age.classes)
+        age = self.layout.age
+        variances = (draws["age.unit.sd"][:, None] ** 2 * age.variances(draws)).mean(axis=0)
+        return age.cosines.T * variances @ age.cosines
 
     def _units(self, draws: Draws) -> Iterator[tuple[Likelihood, Array, Array]]:
         own, chances = self._own(draws), self._chances(draws)
@@ -191,8 +193,8 @@ class MeanSizes(Prediction):
         """Between units for each stock, and between fish for each point."""
         submodels = [regression.submodel for regression in self.regressions]
         unit = np.array([np.mean(draws[f"{s.name}.unit.sd"] ** 2) for s in submodels])
-        fish = np.array([np.mean(draws[f"{s.name}.fish.sd"] ** 2) for s in submodels])
-        return unit, fish[self.stock]
+        fish = np.array([np.mean(s.fish_sd(draws) ** 2, axis=0) for s in submodels])
+        return unit, fish[self.stock, self.age]
 
     def _units(self, draws: Draws) -> Iterator[tuple[Likelihood, Array, Array]]:
         (between, within), log_chance = self._variances(draws), self._log_chances(draws)

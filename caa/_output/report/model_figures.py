@@ -126,9 +126,21 @@ def _age_effects(view: View, ax: Any, placed: list[Any], rows: int) -> None:
     mean, clear = np.full((rows, age.classes), np.nan), np.zeros((rows, age.classes), bool)
     for _, block, shown, row in placed:
         draws = _effects(view, block)[:, shown]
-        draws = draws @ age.directions[block] if block in age.directions else draws
+        if block.by_age:
+            # Each level is shown at the ages where it was sampled.
+            used = (
+                abs(block.design)
+                .toarray()
+                .reshape(-1, len(ages), block.design.shape[1])
+                .any(axis=0)
+            )
+            draws = draws * np.tile(np.where(used, 1, np.nan).T[shown], age.classes // len(ages))
+        else:
+            draws = age.logits(block, draws)
         mean[row], above = draws.mean(axis=0), (draws > 0).mean(axis=0)
-        clear[row] = ((above < view.quantiles[0]) | (above > view.quantiles[1])) & (mean[row] != 0)
+        clear[row] = ((above < view.quantiles[0]) | (above > view.quantiles[1])) & (
+            abs(mean[row]) > 0
+        )
     most = np.nanmax(abs(mean)) or 1.0
     image = ax.imshow(mean, cmap=DIVERGING, vmin=-most, vmax=most, aspect="auto")
     image.set_interpolation("none")

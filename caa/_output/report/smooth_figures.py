@@ -25,7 +25,7 @@ _REACH = 0.15
 def is_smooth(block: Block) -> bool:
     """Whether a term's levels are a basis or a mesh over one or two numbers."""
     term = block.term
-    if numeric_columns(term) != list(term.columns) or term.exchangeable:
+    if numeric_columns(term) != list(term.columns) or term.exchangeable or block.by_age:
         return False
     between_levels = (block.design.data != 1).any()
     return len(term.columns) in (1, 2) and len(term.levels) > 1 and bool(between_levels)
