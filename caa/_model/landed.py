@@ -39,7 +39,7 @@ def _check_levels(layout: Layout, landings: Landings, whole: bool) -> None:
     landed, units = landings.table[landings.table["weight"] > 0], layout.age.units
     # A fixed factor refuses any unsampled level by itself, and a map links areas to sampled ones.
     blocks = [b for b in layout.age.terms if b.term.random and b.term.exchangeable]
-    columns = {column for block in blocks for column in block.term.columns}
+    columns = {c for block in blocks if (block.design.data == 1).all() for c in block.term.columns}
     with Faults() as faults:
         for column in factors_of(layout.specification, landed):
             ours, theirs = (list(table[column].unique()) for table in (units, landed))
