@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from caa._model.layout import Layout
-from caa._output.checks.grades import Check, grade
+from caa._output.checks.grades import WARN, Check, grade
 from caa._predict.design_based.opinion import percent
 from caa._predict.summaries import check_plus_group
 from caa._util.arrays import Array, Index
@@ -207,10 +207,11 @@ def _age_remedy(layout: Layout) -> str:
             "Look at the cells that differ most, in the report. If they are well sampled, give the "
             "age formula a term for them, such as an interaction. If not, they need more samples."
         )
-    unread = layout.length and not layout.read.all() and specification.length_only != "key"
+    fish = layout.dataset.samples.fish
+    unread = np.average(fish["age"].isna(), weights=fish["count"]) >= WARN
     if specification.defaults == "flexible":
         return "Remove `length_only`, so that unread fish get their ages from a key."
-    if unread:
+    if unread and layout.length and specification.length_only != "key":
         return (
             f"{FLEXIBLE} and remove any `length_only`, so that unread fish get their ages from a "
             "key and not from the length formula."

@@ -1,6 +1,7 @@
 """What poor convergence means for a catch, and what to do about it."""
 
 import math
+from itertools import groupby
 
 import pandas as pd
 
@@ -19,6 +20,12 @@ def is_main(table: pd.DataFrame) -> pd.Series:
     return table["number"] >= MAIN_SHARE * without_totals(table)["number"].sum()
 
 
+def _runs(ages: list[int]) -> str:
+    """Such as "2, 3, 5 to 38"."""
+    runs = [[age for _, age in run] for _, run in groupby(enumerate(ages), lambda x: x[1] - x[0])]
+    return ", ".join(f"{x[0]} to {x[-1]}" if len(x) > 2 else ", ".join(map(str, x)) for x in runs)
+
+
 def advise(table: pd.DataFrame, draws: int) -> None:
     """Warn of poor mixing at the ages that matter, and note it at the others."""
     if table["ess"].isna().all():
@@ -33,7 +40,7 @@ def advise(table: pd.DataFrame, draws: int) -> None:
             continue
         ess, rhat = rows["ess"].min(), rows["rhat"].max()
         factor = max(2, math.ceil(1.5 * ESS_WANTED / ess))
-        place = f"age {', '.join(map(str, sorted(set(rows['age']))))}"
+        place = f"age {_runs(sorted(set(rows['age'])))}"
         problem = (
             f"Catch at {place}: effective sample size down to {ess:.0f} and R-hat up to "
             f"{rhat:.3f}, where {ESS_WANTED} and {RHAT_LIMIT} are wanted."

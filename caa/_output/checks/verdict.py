@@ -55,8 +55,8 @@ class Verdict:
         if fails:
             also = f", and {warns} {'warns' if warns == 1 else 'warn'}" if warns else ""
             return (
-                f"{fails} of {count} checks {'fails' if fails == 1 else 'fail'}{also}. Follow the "
-                "advice before using these numbers."
+                f"{fails} of {count} checks {'fails' if fails == 1 else 'fail'}{also}. Do not use "
+                "these numbers yet."
             )
         if warns:
             return f"No check fails, but {warns} of {count} {'warns' if warns == 1 else 'warn'}."

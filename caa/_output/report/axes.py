@@ -80,9 +80,14 @@ def shorten(label: object, most: int = 24) -> str:
 
 
 def label_axis(axis: Any, places: Any, labels: Sequence[object], most: int) -> None:
-    """Tick at most `most` of the places, evenly, the last among them."""
+    """Tick at most `most` of the places, evenly."""
     step = -(-len(labels) // most)
     first = (len(labels) - 1) % step
+    numbers = [int(x) for label in labels if (x := str(label).removesuffix("+")).isdecimal()]
+    if step > 2 and len(numbers) == len(labels) and (np.diff(numbers) == 1).all():
+        # A long run of ages or years is read more easily at round numbers.
+        step = next(x for x in (5, 10, 20, 50, step) if x >= step)
+        first = -numbers[0] % step
     axis.set_ticks(np.asarray(places)[first::step], [shorten(x) for x in labels[first::step]])
     axis.grid(visible=False)
 

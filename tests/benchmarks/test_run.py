@@ -1,0 +1,62 @@
+"""What a run spends beside its fit and prediction, in CPU seconds of one process."""
+
+import time
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import caa
+from caa._api import run as run_module
+from caa._api.catch import Catch
+from caa._api.fit import Fit
+from caa._output.checks.agreement import Agreement
+from caa._output.report import page
+from caa._settings import read_analysis
+
+pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
+
+
+def test_the_parts_of_a_cod_run(shared, tmp_path, monkeypatch):
+    spent = Counter()
+
+    def clock(owner, name, label):
+        function = getattr(owner, name)
+
+        def timed(*args, **keywords):
+            start = time.process_time()
+            found = function(*args, **keywords)
+            spent[label(*args) if callable(label) else label] += time.process_time() - start
+            return found
+
+        monkeypatch.setattr(owner, name, timed)
+
+    clock(run_module, "prepare_analysis", "fit")
+    clock(run_module, "sample", "fit")
+    clock(Fit, "_predict", "prediction")
+    clock(Catch, "_warn_of_checks", "verdict")
+    clock(Agreement.cells, "func", "verdict")
+    clock(page, "_image", lambda _, kind, *by: "verdict" if kind == "design_based" else "figures")
+    clock(Fit, "save", "saving")
+    clock(Catch, "save", "saving")
+    clock(run_module, "run_analysis", "run")
+    analysis = read_analysis(shared / "data" / "cod")
+    run_module.run_analysis(replace(analysis, sampler={"seed": 1, "cores": 1}), tmp_path, False)
+    print({name: round(seconds, 2) for name, seconds in spent.items()})
+    print(f"Run over fit and prediction: {spent['run'] / (spent['fit'] + spent['prediction']):.2f}")
+    print(f"The verdict's share of the run: {spent['verdict'] / spent['run']:.1%}")
+    assert pd.read_csv(tmp_path / "checks.csv")["status"].isin(["pass", "warn", "fail"]).all()
+
+
+def test_a_breakdown_by_5000_levels():
+    model = caa.Model("age ~ iid(gear)", ages=(1, 10))
+    units = pd.DataFrame({"gear": list("abcd") * 5, "quarter": 1})
+    landings = pd.DataFrame({"gear": list("abcd") * 1250, "quarter": 1, "port": np.arange(5000)})
+    landings = landings.assign(weight=1e3)
+    samples = caa.simulate(model, units, landings[:4], seed=1).samples
+    fit = model.fit(samples, draws=500, warmup=50, chains=2, cores=1, seed=1, progress=False)
+    catch, start = fit.predict(landings), time.process_time()
+    assert len(catch.at_age("port")) == 50_000
+    print(f"50,000 rows from 1,000 draws: {time.process_time() - start:.1f} CPU seconds")
