@@ -29,7 +29,7 @@ class Slope(caa.Term):
 
 def fish():
     rng, unit = np.random.default_rng(1), np.arange(60).repeat(20)
-    boat, depth = np.arange(60) % 15, rng.uniform(-2, 2, 60)
+    boat, depth = np.arange(60) % 15, np.linspace(-2, 2, 41).round(1)[np.arange(60) * 7 % 41]
     logits = np.array([1.5, 0, -1.5]) + rng.normal(0, 1, (15, 3))[boat] * depth[:, None]
     age = np.tile([1, 2, 3], 60).repeat(rng.multinomial(20, softmax(logits, 1)).ravel())
     own = rng.normal(0, 0.08, 15)[boat] * depth + rng.normal(0, 0.02, 60)
