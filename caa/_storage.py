@@ -16,7 +16,7 @@ import pandas as pd
 from caa._input.data import Landings, Samples
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
-from caa._model.posterior import Posterior, variables
+from caa._model.posterior import SAMPLED_SHARES, Posterior, variables
 from caa._model.rounding import packing
 from caa._model.specification import Specification
 from caa._sampler.chain import Snapshot
@@ -134,6 +134,10 @@ def _write(
     dims = ("true_stock", "certainty", "read_age", "true_age")
     groups = {"/": xr.Dataset(attrs=attrs), **groups}
     groups["age_error"] = xr.Dataset({"chance": (dims, dataset.age_error)})
+    if posterior.sampled is not None:
+        margins = ("chain", "draw", "margin", "class"), posterior.draws[SAMPLED_SHARES]
+        units = ("moment", "unit", "class"), posterior.sampled
+        groups["sampled"] = xr.Dataset({"margins": margins, "units": units})
     tables = {"samples": dataset.samples, "weights": dataset.weights, "key": dataset.key}
     for name, table in tables.items():
         if table:
@@ -242,7 +246,12 @@ def _restore(
                     "Install the version of its plugin that made the file."
                 )
             draws[name] = saved[name].to_numpy().reshape(*saved[name].shape[:2], *variable.shape)
-    posterior, notes = Posterior(layout, draws, int(attrs["seed"])), _advice(attrs)
+    sampled = None
+    if "sampled" in groups:
+        draws[SAMPLED_SHARES], sampled = (
+            groups["sampled"][x].to_numpy() for x in ("margins", "units")
+        )
+    posterior, notes = Posterior(layout, draws, int(attrs["seed"]), sampled), _advice(attrs)
     if not is_fit:
         landings = Landings(_to_table(groups["landings"]), groups["landings"].attrs["name"])
         averaged = {str(name): x.to_numpy() for name, x in groups["averaged"].items()}

@@ -27,6 +27,7 @@ from caa._predict.totals import Prediction, Totals
 from caa._predict.values import term_draws
 from caa._sampler.chain import Snapshot
 from caa._sampler.run import check_size, run_chains
+from caa._sampler.sampled import posterior_means
 from caa._storage import StoredFit
 from caa._util.arguments import whole_number
 from caa._util.messages import Advice, note, recording
@@ -250,7 +251,7 @@ class Fit:
         )
         round_effects(self._layout, more)
         joined = {k: np.concatenate([x, more[k]], axis=1) for k, x in self._posterior.draws.items()}
-        posterior = replace(self._posterior, draws=joined)
+        posterior = replace(self._posterior, draws=joined, sampled=posterior_means(ends))
         longer = StoredFit(posterior, [*stored.notes, *notes], stored.schedule, ends)
         return Fit(longer, cores, not progress)
 

@@ -19,6 +19,7 @@ from caa._model.rounding import round_effects
 from caa._model.slips import report_slips
 from caa._model.specification import Specification
 from caa._sampler.run import check_size, run_chains
+from caa._sampler.sampled import posterior_means
 from caa._sampler.sweep import Schedule
 from caa._storage import StoredFit
 from caa._util.arguments import whole_number
@@ -102,7 +103,8 @@ def sample(
         layout, schedule, [None] * chains, draws=draws, seed=seed, cores=cores, progress=progress
     )
     round_effects(layout, found)
-    stored = StoredFit(Posterior(layout, found, seed), prepared.notes, schedule, ends)
+    posterior = Posterior(layout, found, seed, posterior_means(ends))
+    stored = StoredFit(posterior, prepared.notes, schedule, ends)
     return Fit(stored, cores, quiet=not progress)
 
 

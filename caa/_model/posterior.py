@@ -15,6 +15,8 @@ from caa._util.arrays import Array
 if TYPE_CHECKING:
     import xarray as xr
 
+SAMPLED_SHARES = "sampled.shares"
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -57,11 +59,16 @@ def variables(layout: Layout) -> dict[str, Variable]:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`draws` have the leading axes (chain, draw)."""
+    """`draws` have the leading axes (chain, draw).
+
+    If predictions are to be calibrated, the draws have `SAMPLED_SHARES` too, and `sampled` is what
+    the units hold on average, from `posterior_means`.
+    """
 
     layout: Layout
     draws: dict[str, Array]
     seed: int
+    sampled: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +13,13 @@ from threadpoolctl import threadpool_limits
 from caa._input.data import Landings, length_classes
 from caa._kernels.lengths import add_at_length
 from caa._model.coverage import Cells
-from caa._model.posterior import Posterior
+from caa._model.observations import distinct
+from caa._model.posterior import SAMPLED_SHARES, Posterior
+from caa._predict.calibration import Calibration
 from caa._predict.cell import CellModel, Fish
 from caa._predict.effects import times
 from caa._util import limits
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa._util.seeds import stream
 
 # Numbers in one batch's array of (draw, cell, class).
@@ -38,6 +41,31 @@ class Totals:
     scale: Array
 
 
+class _Amounts:
+    """The landings summed to pairs of a `group` and a `cell`, in order of group.
+
+    A group that landed nothing is given a kilogram in each of its rows, and a `scale` of 0.
+    """
+
+    def __init__(self, landings: Landings, group: Index, cell: Index, seed: int) -> None:
+        self._landings, self._seed = landings, seed
+        first, pair = distinct(group, cell)
+        self.group, self.cell = group[first], cell[first]
+        counted = np.isfinite(landings.number)
+        weight, number = landings.table["weight"].to_numpy(), np.nan_to_num(landings.number)
+        self.scale = (np.bincount(group, weight) > 0).astype(float)
+        weight = np.where(self.scale[group], weight * ~counted, 1.0)
+        self._kg, self._fish = (
+            sparse.csr_array((x, (np.arange(len(pair)), pair))) for x in (weight, number)
+        )
+
+    def fish(self, batch: slice, per_kg: Array) -> Array:
+        """The number of fish by (draw, pair)."""
+        errors = self._landings.errors(stream(self._seed, 9, batch.start), len(per_kg))
+        errors = np.ones((1, self._kg.shape[0])) if errors is None else errors
+        return (errors @ self._kg) * per_kg[:, self.cell] + errors @ self._fish
+
+
 class Prediction:
     """Raises the posterior to the landings. Every call sees the same draws of unsampled levels."""
 
@@ -48,15 +76,26 @@ class Prediction:
         self.model = CellModel(self.layout, self.cells)
         self.count = posterior.shape[0] * posterior.shape[1]
 
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        if self.posterior.sampled is None or not self.posterior.draws[SAMPLED_SHARES].size:
+            return None
+        return Calibration(self.posterior, self.cells)
+
     def _each_batch(self, *works: Work) -> None:
         """Call `works` with each batch's fish, and their number in a kilogram from each cell."""
-        size = int(np.clip(_BATCH // (self.model.size * self.layout.age.classes), 1, 250))
-        flat = self.posterior.flat
+        with threadpool_limits(1):
+            calibration = self.calibration
+        cells = max(self.model.size, calibration.size if calibration else 0)
+        size = int(np.clip(_BATCH // (cells * self.layout.age.classes), 1, 250))
+        flat, seed = self.posterior.flat, self.posterior.seed
 
         def run(first: int) -> None:
             batch = slice(first, first + size)
             draws = {name: x[batch] for name, x in flat.items()}
-            hauls = list(self.model.fish(draws, stream(self.posterior.seed, 1, first)))
+            hauls = list(self.model.fish(draws, stream(seed, 1, first)))
+            if calibration:
+                hauls = calibration.adjust(hauls, draws, stream(seed, 11, first))
             mean_weight = np.sum([np.einsum("dckq,dckq->dc", f.share, f.weight) for f in hauls], 0)
             for work in works:
                 work(batch, hauls, 1 / mean_weight)
@@ -68,48 +107,46 @@ class Prediction:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _landed(self, group: NDArray[np.intp], weight: Array) -> sparse.csr_array:
-        shape = (group.max() + 1, self.model.size)
-        return sparse.csr_array((weight, (group, self.cells.index)), shape)
-
-    def at_age(self, group: NDArray[np.intp]) -> Totals:
+    def at_age(self, group: Index) -> Totals:
         """Totals for the groups to which the rows of the landings belong."""
         totals, work = self._at_age(group)
         self._each_batch(work)
         return totals
 
-    def at_length(self, group: NDArray[np.intp]) -> NDArray[np.float32]:
+    def at_length(self, group: Index) -> NDArray[np.float32]:
         """Numbers by (draw, group, class, length)."""
         out, work = self._at_length(group)
         self._each_batch(work)
         return out
 
-    def at_both(self, group: NDArray[np.intp]) -> tuple[Totals, NDArray[np.float32]]:
+    def at_both(self, group: Index) -> tuple[Totals, NDArray[np.float32]]:
         """`at_age` and `at_length` in one pass, which costs little more than either."""
         (totals, first), (out, second) = self._at_age(group), self._at_length(group)
         self._each_batch(first, second)
         return totals, out
 
-    def _at_age(self, group: NDArray[np.intp]) -> tuple[Totals, Work]:
-        weight = self.landings.table["weight"].to_numpy()
-        scale = np.bincount(group, weight) > 0
-        landed = self._landed(group, np.where(scale[group], weight, 1.0))
+    def _at_age(self, group: Index) -> tuple[Totals, Work]:
+        amounts = _Amounts(self.landings, group, self.cells.index, self.posterior.seed)
+        scale, pairs = amounts.scale, np.arange(len(amounts.cell))
+        by_group = sparse.csr_array((np.ones(len(pairs)), (amounts.group, pairs)))
         shape = (self.count, len(scale), self.layout.age.classes)
         limits.require(
             24 * np.prod(shape, dtype=float), limits.DRAW_BYTES, "Bytes of draws", _REMEDY
         )
-        totals = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape), scale.astype(float))
+        totals = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape), scale)
 
         def work(batch: slice, hauls: list[Fish], per_kg: Array) -> None:
+            number = amounts.fish(batch, per_kg)
+            parts = np.zeros((3, *per_kg.shape, shape[2]))
             for fish in hauls:
-                number = fish.share * per_kg[..., None, None]
-                length = np.exp(fish.mean + 0.5 * fish.variance)
-                parts = number, number * length, number * fish.weight
-                for out, x in zip(
-                    (totals.number, totals.length, totals.weight), parts, strict=True
-                ):
-                    sums = times(landed, x.reshape(*x.shape[:2], -1))
-                    out[batch] += sums.reshape(*sums.shape[:2], *x.shape[2:]).sum(axis=-1)
+                sizes = 1, np.exp(fish.mean + 0.5 * fish.variance), fish.weight
+                for part, size in zip(parts, sizes, strict=True):
+                    part += (fish.share * size).sum(axis=-1)
+            for out, x in zip((totals.number, totals.length, totals.weight), parts, strict=True):
+                if len(scale) == 1:
+                    out[batch] = number[:, None] @ x
+                else:
+                    out[batch] = times(by_group, number[..., None] * x[:, amounts.cell])
 
         return totals, work
 
@@ -122,22 +159,23 @@ class Prediction:
         centres = np.round(offset + step * np.arange(first, last + 1), 6)
         return centres[centres > 0], step
 
-    def _at_length(self, group: NDArray[np.intp]) -> tuple[NDArray[np.float32], Work]:
+    def _at_length(self, group: Index) -> tuple[NDArray[np.float32], Work]:
         centres, step = self.length_classes()
         edges = np.log(centres[:-1] + step / 2)
-        landed = self._landed(group, self.landings.table["weight"].to_numpy())
+        amounts = _Amounts(self.landings, group, self.cells.index, self.posterior.seed)
+        starts = np.searchsorted(amounts.group, np.arange(len(amounts.scale) + 1))
         classes = self.layout.age.classes
-        shape = (self.count, landed.shape[0], classes, len(centres))
+        shape = (self.count, len(amounts.scale), classes, len(centres))
         limits.require(
             4 * np.prod(shape, dtype=float), limits.DRAW_BYTES, "Bytes of draws", _REMEDY
         )
         out = np.empty(shape, np.float32)
 
         def work(batch: slice, hauls: list[Fish], per_kg: Array) -> None:
-            for g in range(landed.shape[0]):
-                span = slice(*landed.indptr[g : g + 2])
-                cells = landed.indices[span]
-                number = (per_kg[:, cells] * landed.data[span])[..., None]
+            landed = amounts.fish(batch, per_kg) * amounts.scale[amounts.group]
+            for g in range(shape[1]):
+                span = slice(*starts[g : g + 2])
+                cells, number = amounts.cell[span], landed[:, span, None]
                 sums = np.zeros((len(per_kg), classes, len(centres)))
                 for fish in hauls:
                     full = np.broadcast_arrays(fish.share, fish.mean, fish.variance)

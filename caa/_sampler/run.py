@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from caa._model.layout import Layout
 from caa._model.posterior import variables
 from caa._sampler.chain import Snapshot
-from caa._sampler.imputation.key import Key, needs_key
+from caa._sampler.imputation.key import Key
 from caa._sampler.sweep import Sampler, Schedule
 from caa._util import limits
 from caa._util.arrays import Array
@@ -46,7 +46,7 @@ def _legs(
     until: int,
     cores: int,
 ) -> Iterator[Leg]:
-    key = Key(layout) if needs_key(layout) else None
+    key = Key(layout) if layout.imputed else None
     if cores == 1:
         sampler = Sampler(layout, schedule, key)
         for number, snapshot in enumerate(starts):

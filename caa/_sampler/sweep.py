@@ -12,6 +12,7 @@ from caa._sampler.haul_size import HaulSize
 from caa._sampler.imputation.key import Key
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
+from caa._sampler.sampled import Sampled
 from caa._sampler.true_ages import VAGUE, TrueAges
 from caa._util.arrays import Array
 from caa._util.seeds import stream
@@ -81,7 +82,9 @@ class Sampler:
             Hamiltonian(chain, self.proportions, self.sizes, layout) if blurred else None
         )
         if key:
-            self._imputation = chain.array("key.seed", [0.0])
+            self._imputation = chain.array("key.draw", [0.0])
+        flexible = layout.specification.defaults == "flexible"
+        self.sampled = Sampled(chain, layout, self.true_ages) if flexible else None
         self._blank = chain.snapshot()
         self._aged_sweeps = 1 + schedule.warmup // 5 * schedule.split_start
 
@@ -153,10 +156,12 @@ class Sampler:
         if self.hamiltonian and chain.sweep >= self._aged_sweeps:
             self._predict_sizes()
             self.hamiltonian.step(self.true_ages.likelihood())
+        if self.sampled:
+            self.sampled.step()
         chain.sweep += 1
 
     def record(self) -> dict[str, Any]:
-        found = self.true_ages.record()
+        found = self.true_ages.record() | (self.sampled.record() if self.sampled else {})
         for part in self.parts:
             found |= part.record()
         return found

@@ -2,94 +2,73 @@
 
 The report's model explains a unit's lengths by its ages, so where the shape of those lengths fits
 badly, as it does when gear selects by size, it bends the ages. The key only predicts readings from
-lengths, which selection by size leaves right, and it learns from the aged units how much the shape
-of a unit's lengths says.
+lengths, which selection by size leaves right. Its logits are the log density of length at each age
+about a growth curve, plus the log abundance of that age, and both are fitted to age given length.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
 from caa._model.layout import Layout
 from caa._model.observations import Groups, distinct
-from caa._sampler.imputation.multinomial import Counts, Effect, Multinomial, Spread, softmax
+from caa._model.submodel import exact_age
+from caa._sampler.imputation import effects
+from caa._sampler.imputation.guide import Guide, size_of
+from caa._sampler.imputation.multinomial import Counts, Multinomial, softmax
 from caa._util.arrays import Array, Index
 
-# The global effects are factored as one dense matrix. Terms that would take it past this many rows,
-# such as boats, are left to the units' own effects.
-_MOST_EFFECTS = 1500
-_MOST_LEVELS = 80
 _CALIBRATION_DRAWS = 20
+# Times of year are rounded to weeks.
+_WEEKS = 52
+# Length classes within which the aged fish are raised to the measured ones, and the most by which.
+_STRATA, _MOST_RAISING = 15, 5
 
 
-def needs_key(layout: Layout) -> bool:
-    groups = layout.groups
-    unread = ~groups.aged[groups.reading] & np.isfinite(groups.size)
-    return layout.specification.length_only == "key" and bool(unread.any())
+def _units(layout: Layout) -> tuple[pd.DataFrame, Index]:
+    """The samples' units and then the key's, and the place there of each of the key's.
+
+    Fish that came with no unit are pooled where they have the same time and covariates.
+    """
+    units, key = layout.age.units, layout.dataset.key
+    if key is None:
+        return units, np.zeros(0, np.intp)
+    table = key.units.fillna({"year_fraction": units["year_fraction"].mean()})
+    first, place = distinct(*(pd.factorize(table[column])[0] for column in table))
+    return pd.concat([units, table.iloc[first]], ignore_index=True), len(units) + place
 
 
-class _Shapes:
-    """The ways in which an effect may differ between classes."""
+def _aged_fish(layout: Layout, place: Index) -> pd.DataFrame:
+    """`unit`, `length`, `age` and `stock` as positions, and `count`.
 
-    def __init__(self, layout: Layout, totals: Array) -> None:
-        stocks = len(totals) // len(layout.ages)
-        age = _standardised(np.tile(np.log(layout.ages + 0.5), stocks), totals, floor=0.1)
-        same = np.kron(np.eye(stocks), np.ones((len(layout.ages),) * 2))
-        bend = (age**2 - 1) / 2
-        smooth = same * np.exp(-0.5 * (age[:, None] - age) ** 2)
-        shapes = [np.outer(age, age), np.outer(bend, bend), smooth, np.eye(len(age))]
-        self.shapes = np.array(shapes + ([same, same * shapes[0]] if stocks > 1 else []))
-
-    def spread(self, trend: float, bend: float, smooth: float, free: float, stock: float) -> Spread:
-        """From first guesses at the standard deviations."""
-        sds = np.array([trend, bend, smooth, free, stock, stock / 3])
-        return Spread(self.shapes, sds[: len(self.shapes)] ** 2)
-
-    def usual(self, size: float) -> Spread:
-        return self.spread(*(size * np.array([0.3, 0.1, 0.2, 0.15, 0.5])))
-
-
-def _standardised(x: Array, weights: Array, floor: float) -> Array:
-    x = x - np.average(x, weights=weights)
-    return x / max(np.sqrt(np.average(x**2, weights=weights)), floor)
+    A fish of unknown stock or sex is shared between those that it may be, as others of its age are.
+    """
+    tables = [(layout.groups, layout.groups.unit)]
+    if layout.key_groups:
+        tables.append((layout.key_groups, place[layout.key_groups.unit]))
+    unit, size, count, reading = np.hstack([[u, g.size, g.count, g.reading] for g, u in tables])
+    groups, reading = layout.groups, reading.astype(np.intp)
+    (read,) = np.nonzero(np.isfinite(size) & groups.aged[reading])
+    age, possible = groups.age[reading[read]], groups.possible[reading[read]]
+    known = np.full((len(layout.ages), possible.shape[1]), 0.5)
+    np.add.at(known, age, possible * (count[read] * (possible.sum(axis=1) == 1))[:, None])
+    shares = possible * known[age]
+    row, stock = np.nonzero(shares)
+    columns = {"unit": unit[read[row]].astype(np.intp), "length": np.exp(size[read[row]])}
+    columns["count"] = count[read[row]] * shares[row, stock] / shares.sum(axis=1)[row]
+    return pd.DataFrame(columns | {"age": age[row], "stock": stock})
 
 
-def _effects(layout: Layout, shapes: _Shapes, mean: Array, sd: Array) -> list[Effect]:
-    """What moves a unit's key, given the mean and sd of its standardised log lengths."""
-    classes = shapes.shapes.shape[1]
-
-    def effect(
-        design: Array, feature: int, spread: Spread, structure: Array | None = None
-    ) -> Effect:
-        design = sparse.csr_array(design[:, None] if design.ndim == 1 else design)
-        where = sparse.eye_array(2 * classes, classes, k=-feature * classes)
-        full = sparse.csr_array(sparse.kron(design, where, format="csr"))
-        return Effect(full, np.eye(1) if structure is None else structure, spread)
-
-    time = layout.age.units["year_fraction"].to_numpy()
-    ones, sd, time, square = np.ones(len(mean)), *(x - x.mean() for x in (sd, time, mean**2))
-    effects = [
-        effect(ones, 0, shapes.spread(3, 3, 1.5, 0.7, 2)),
-        effect(ones, 1, shapes.spread(3, 0.5, 0.5, 0.2, 1)),
-        effect(time, 0, shapes.usual(3)),
-        effect(mean, 0, shapes.usual(3)),
-        effect(mean, 1, shapes.usual(1)),
-        effect(square, 0, shapes.usual(1)),
-        effect(sd, 0, shapes.usual(2)),
-        effect(sd, 1, shapes.usual(2)),
-    ]
-    room = _MOST_EFFECTS // classes - len(effects)
-    for block in sorted(layout.age.terms, key=lambda block: block.precision.rank):
-        precision, parameters = block.precision, block.parameters
-        if 0 < precision.rank <= min(room, _MOST_LEVELS) and not block.is_haul_size:
-            room -= precision.rank
-            structure = np.zeros((precision.rank,) * 2)
-            entries = precision(parameters.values(parameters.near({}))[0])
-            structure[precision.rows, precision.columns] = entries
-            structure[precision.columns, precision.rows] = entries
-            effects.append(effect(block.design @ precision.basis, 0, shapes.usual(1), structure))
-    return effects
+def _raising(length: Array, count: Array, groups: Groups) -> Array:
+    """Roughly how many of the measured fish each aged one stands for, with a mean near 1."""
+    edges = np.linspace(length.min(), length.max(), _STRATA + 1)[1:-1]
+    measured, stratum = np.isfinite(groups.size), np.digitize(length, edges)
+    caught = np.bincount(
+        np.digitize(np.exp(groups.size[measured]), edges), groups.count[measured], _STRATA
+    )
+    ratio = caught[stratum] / np.bincount(stratum, count)[stratum] * count.sum() / caught.sum()
+    return np.clip(ratio, 1 / _MOST_RAISING, _MOST_RAISING)
 
 
 class Key:
@@ -97,71 +76,108 @@ class Key:
 
     def __init__(self, layout: Layout) -> None:
         self.groups = groups = layout.groups
-        units, (_, stocks, ages) = len(layout.age.units), groups.likelihood.shape
-        self._ages, self._typed = ages, bool(layout.stocks)
-        measured = np.isfinite(groups.size)
-        fish = groups.count * groups.weight * measured
-        z = _standardised(np.nan_to_num(groups.size), fish, floor=0.01) * measured
-        totals = np.bincount(groups.unit, fish, units) + 1e-9
-        mean, square = (np.bincount(groups.unit, fish * z**p, units) / totals for p in (1, 2))
+        _, stocks, ages = groups.likelihood.shape
+        self._ages = ages
+        units, place = _units(layout)
+        weeks = np.round(units["year_fraction"].to_numpy(float) * _WEEKS) / _WEEKS
+        times, self._time = np.unique(weeks, return_inverse=True)
 
-        age, stock = groups.age[groups.reading], groups.stock[groups.reading]
-        (read,) = np.nonzero(measured & (age >= 0) & (stock >= 0))
-        first, row = distinct(groups.unit[read], z[read])
+        fish = _aged_fish(layout, place)
+        unit, length, count, age, stock = (fish[column].to_numpy() for column in fish)
+        years = exact_age(layout.ages[age], weeks[unit])
+        guide = Guide(years, length, stock, count * _raising(length, count, groups), stocks)
+        kept = ~guide.strays(years, length, stock)
+        unit, count, kind = unit[kept], count[kept], (stock * ages + age)[kept]
+        z = (size_of(length[kept]) - guide.centre) / guide.scale
+        self._range = z.min(), z.max()
+        first, row = distinct(unit, z)
         numbers = np.zeros((len(first), stocks * ages))
-        np.add.at(numbers, (row, (stock * ages + age)[read]), groups.count[read])
-        unit, length = groups.unit[read[first]], z[read[first]]
-        start = np.searchsorted(unit, np.arange(units + 1))
-        shapes = _Shapes(layout, numbers.sum(axis=0))
-        self.model = Multinomial(
-            Counts(start, np.column_stack([np.ones(len(unit)), length]), numbers),
-            _effects(layout, shapes, mean, np.sqrt(np.maximum(square - mean**2, 0))),
-            own=shapes.usual(1.5),
-        )
-        self._offset = np.zeros(stocks * ages)
-        self._calibrate(unit, length, numbers.sum(axis=1))
+        np.add.at(numbers, (row, kind), count)
 
-        self._unread = np.flatnonzero(measured & (age < 0))
-        self._length, self._stock = z[self._unread], stock[self._unread]
-        self._others = np.flatnonzero(~measured | (age >= 0))
-        self._types = np.full((stocks, 2), 0.5)
-        (typed,) = np.nonzero(groups.certainty[groups.reading] >= 0)
-        where = stock[typed], groups.certainty[groups.reading[typed]]
-        np.add.at(self._types, where, groups.count[typed])
+        classes = np.arange(stocks * ages)
+        at_age = guide.mean(exact_age(layout.ages[classes % ages], times[:, None]), classes // ages)
+        mean, sd = (at_age - guide.centre) / guide.scale, guide.sd(at_age) / guide.scale
+        self._steepness = mean * (guide.scale / guide.typical_sd) ** 2
+        offset = effects.normal_log_density(mean, sd)
+        offset[:, 0] -= np.log(sd)
+        shapes = effects.Shapes(layout.ages, mean[self._time[unit]].mean(0), numbers.sum(axis=0))
+        found = effects.shared_effects(shapes, mean, sd, guide.position(at_age), len(units))
+        aged = np.bincount(unit, minlength=len(units)) > 0
+        found.append(effects.slope_effect(shapes, weeks, aged, 2))
+        measured = np.isfinite(groups.size)
+        self._z = np.where(measured, size_of(np.exp(groups.size)) - guide.centre, 0) / guide.scale
+        # The lengths of a separate key's units say how they were chosen, not what was caught.
+        if not layout.key_groups:
+            found += [effects.slope_effect(shapes, x, aged, 2) for x in self._unit_lengths()]
+        for block, directions in effects.key_terms(layout).items():
+            found.append(effects.term_effect(shapes, block, units, directions))
 
-    def _logits(self, coefficients: Array, unit: Index, length: Array) -> Array:
-        return coefficients[unit, 0] + length[:, None] * coefficients[unit, 1] + self._offset
+        clustered = (units["unit"] != "").to_numpy(bool, copy=True)
+        clustered &= clustered[aged].any()
+        features = z[first, None] ** np.arange(3)
+        counts = Counts(unit[first], features, numbers, self._time, offset, clustered)
+        self.model = Multinomial(counts, found, own=shapes.usual(1.5))
+        self._calibrate(unit[first], z[first], numbers.sum(axis=1))
 
-    def _calibrate(self, unit: Index, length: Array, fish: Array) -> None:
+        unknown = ~groups.aged[groups.reading] & measured
+        self._unread, self._others = np.flatnonzero(unknown), np.flatnonzero(~unknown)
+        self._types = np.full((stocks, 2), 0.5) if layout.stocks else None
+        if self._types is not None:
+            for certainty in 0, 1:
+                typed = groups.count * (groups.certainty[groups.reading] == certainty)
+                possible = groups.possible[groups.reading]
+                self._types[:, certainty] += typed @ (possible / possible.sum(1, keepdims=True))
+
+    def _unit_lengths(self) -> list[Array]:
+        """What each unit's lengths say of its ages: their mean and spread, shrunk if few."""
+        groups, units = self.groups, len(self._time)
+        fish = groups.count * groups.weight * np.isfinite(groups.size)
+        z = self._z - np.average(self._z, weights=fish)
+        number, total, squares = (np.bincount(groups.unit, fish * z**p, units) for p in range(3))
+        mean = total / (number + 1)
+        within = squares - total**2 / np.maximum(number, 1e-9)
+        usual = max(within.sum() / max((number - 1).clip(0).sum(), 1), 0.01)
+        spread = np.log((within + 5 * usual) / ((number - 1).clip(0) + 5)) / 2
+        return [mean, mean**2 / 2, spread, mean * (spread - np.log(usual) / 2)]
+
+    def _logits(self, coefficients: Array, unit: Index, z: Array) -> Array:
+        """Beyond the aged fish's lengths, shorter is always younger and longer always older."""
+        inside = np.clip(z, *self._range)
+        logits = ((inside[:, None] ** np.arange(3))[:, None] @ coefficients[unit])[:, 0]
+        (beyond,) = np.nonzero(z != inside)
+        logits[beyond] += (z - inside)[beyond, None] * self._steepness[self._time[unit[beyond]]]
+        return logits
+
+    def _calibrate(self, unit: Index, z: Array, fish: Array) -> None:
         """Make the key's draws give the aged fish the totals that its mode does.
 
         A normal distribution around the mode has too long a tail toward more of a rare age.
         """
-        rng, mode = np.random.default_rng(0), self.model.coefficients(None)
-        away = [self.model.coefficients(rng) - mode for _ in range(_CALIBRATION_DRAWS)]
+        rng, centre = np.random.default_rng(0), self.model.centre
+        mode, drawn = fish @ softmax(self._logits(centre, unit, z)), 0.0
+        for _ in range(_CALIBRATION_DRAWS):
+            away = self.model.deviation(rng)
+            for x in centre + away, centre - away:
+                drawn += fish @ softmax(self._logits(x, unit, z)) / (2 * _CALIBRATION_DRAWS)
+        centre[:, 0] += np.log(mode / drawn)
 
-        def totals(coefficients: Array) -> Array:
-            return fish @ softmax(self._logits(coefficients, unit, length))
-
-        drawn = [totals(mode + sign * x) for x in away for sign in (-1, 1)]
-        self._offset = np.log(totals(mode) / np.mean(drawn, axis=0))
+    def chances(self, rng: np.random.Generator) -> Array:
+        """For one draw of the key, the chance of each class in each group of unread fish."""
+        groups, unread = self.groups, self._unread
+        coefficients = self.model.centre + self.model.deviation(rng)
+        logits = self._logits(coefficients, groups.unit[unread], self._z[unread])
+        if self._types is not None:
+            logits[~groups.possible[groups.reading[unread]].repeat(self._ages, axis=1)] = -np.inf
+        return softmax(logits)
 
     def impute(self, rng: np.random.Generator) -> Groups:
         """The groups, with a reading drawn for every measured fish that has none."""
         groups, unread = self.groups, self._unread
-        logits = self._logits(self.model.coefficients(rng), groups.unit[unread], self._length)
-        certainty = groups.certainty[groups.reading[unread]]
-        if self._typed:
-            stock = np.arange(logits.shape[1]) // self._ages
-            logits[(certainty >= 0)[:, None] & (stock != self._stock[:, None])] = -np.inf
-        drawn = rng.multinomial(groups.count[unread], softmax(logits))
+        drawn = rng.multinomial(groups.count[unread], self.chances(rng))
         row, kind = np.nonzero(drawn)
-        count, (stock, age), certainty = (
-            drawn[row, kind],
-            np.divmod(kind, self._ages),
-            certainty[row],
-        )
-        if self._typed:
+        count, (stock, age) = drawn[row, kind], np.divmod(kind, self._ages)
+        certainty = groups.certainty[groups.reading[unread[row]]]
+        if self._types is not None:
             share = np.where(certainty < 0, rng.beta(*self._types.T)[stock], certainty == 0)
             certain = rng.binomial(count, share)
             count, certainty = np.r_[certain, count - certain], np.repeat([0, 1], len(row))

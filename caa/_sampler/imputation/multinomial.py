@@ -1,27 +1,33 @@
-"""A multinomial logit model with random effects, by the Laplace approximation.
+"""A multinomial logit model with random effects, by a normal approximation to its posterior.
 
-A fish's logits are ``features @ A[unit]``. The coefficients A, by (unit, feature, class), are a
-sparse linear function of global effects, and their first row also has an effect of the unit's own.
+A fish's logits are ``features @ A[unit]``. The coefficients A, by (unit, feature, class), are
+linear in global effects, and their first row also has an effect of the unit's own. The mode is
+found by Newton's method and the variances by MacKay's (1992) fixed point for the restricted
+likelihood. The likelihood is averaged over the doubt in the units' own effects, as in a Gaussian
+variational approximation: their modes alone would flatten the key where units have few fish.
 """
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from caa._util.arrays import Array
+from caa._model.precision import runs
+from caa._util.arrays import Array, Index
 
-_ROUNDS = 30
+_ROUNDS = 25
 # The gain in log density, for each unit, below which the mode and the variances have settled.
-_CONVERGED = 1e-3
+_CONVERGED = 2e-3
 # Random directions that stand in for all of the global effects, which would take far longer.
-_PROBES = 32
+_PROBES = 16
+_LEAST_LOGIT = -60
 
 
 @dataclass
 class Spread:
-    """A covariance over classes: a sum of `shapes`, each with a variance that is estimated."""
+    """A covariance: a sum of `shapes`, each with a variance that is estimated."""
 
     shapes: Array
     guesses: Array
@@ -29,18 +35,21 @@ class Spread:
     def __post_init__(self) -> None:
         self.variances, self.freedom = self.guesses.copy(), np.inf
 
+    def covariance(self) -> Array:
+        return np.tensordot(self.variances, self.shapes, 1)
+
     def precision(self) -> Array:
-        return linalg.inv(np.tensordot(self.variances, self.shapes, 1))
+        return np.linalg.inv(self.covariance())
 
     def update(self, squares: Array, uncertainty: Array, count: int) -> None:
-        """One step of MacKay's fixed point, with the guess as one degree of freedom more.
+        """One step of the fixed point, with the guess as one degree of freedom more.
 
         The arguments are sums over `count` effects of their outer products and covariances.
         """
         precision = self.precision()
         explained = np.tensordot(self.shapes, precision @ squares @ precision)
         known = np.tensordot(self.shapes, count * precision - precision @ uncertainty @ precision)
-        v = self.variances
+        v, known = self.variances, np.maximum(known, 0)
         self.variances = (v * v * explained + self.guesses) / (v * known + 1)
         self.freedom = float(np.sum(v * known + 1))
 
@@ -53,135 +62,235 @@ class Spread:
 
 @dataclass(frozen=True)
 class Effect:
-    """Global effects with prior precision ``structure ⊗ spread.precision()``.
+    """Global effects b[level, direction], with prior precision ``structure ⊗ spread.precision()``.
 
-    `design` takes them, flattened, to the flattened coefficients A.
+    They add ``basis[time] @ (design[unit] @ b)`` to a unit's flattened coefficients. A basis that
+    is the same at all times has one entry, and a structure of None is the identity.
     """
 
     design: sparse.csr_array
-    structure: Array
+    basis: Array
     spread: Spread
+    structure: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.design.shape[1], self.basis.shape[2]
+
+    def at(self, time: Index) -> Array:
+        return self.basis[0] if len(self.basis) == 1 else self.basis[time]
+
+    def prior(self) -> Array:
+        structure = np.eye(self.shape[0]) if self.structure is None else self.structure
+        return np.kron(structure, self.spread.precision())
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Numbers by class for rows of fish; unit u has those from `start[u]` to `start[u + 1]`."""
+    """Numbers by class for rows of fish, in order of `unit`.
 
-    start: NDArray[np.intp]
+    `time` is each unit's entry in the bases and in `offset`, the coefficients without any effect.
+    A unit that is not `clustered` pools fish of unknown origin, and has no effect of its own.
+    """
+
+    unit: Index
     features: Array
     numbers: Array
+    time: Index
+    offset: Array
+    clustered: NDArray[np.bool_]
 
 
 def softmax(logits: Array) -> Array:
-    chances = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -60))
+    chances = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), _LEAST_LOGIT))
     return chances / chances.sum(axis=-1, keepdims=True)
+
+
+class _Design:
+    """The linear map from the global effects to the coefficients of some units."""
+
+    def __init__(self, effects: list[Effect], units: Index, time: Index) -> None:
+        self.effects, self.time = effects, time[units]
+        self.designs = [effect.design[units] for effect in effects]
+        ends = np.cumsum([0, *(np.prod(effect.shape) for effect in effects)])
+        self.spans, self.size = [slice(*pair) for pair in pairwise(ends)], int(ends[-1])
+
+    def times(self, x: Array) -> Array:
+        total = np.zeros((len(self.time), self.effects[0].basis.shape[1]))
+        for effect, design, span in zip(self.effects, self.designs, self.spans, strict=True):
+            b = x[span].reshape(effect.shape)
+            if len(b) == 1:
+                total += design @ np.ones((1, 1)) * (effect.basis @ b[0])[self._times(effect)]
+            else:
+                total += design @ (b @ effect.basis[0].T)
+        return total
+
+    def _times(self, effect: Effect) -> Index | slice:
+        return slice(None) if len(effect.basis) == 1 else self.time
+
+
+class _NormalEquations(_Design):
+    """The same for the units with fish, and the way back."""
+
+    def __init__(self, effects: list[Effect], units: Index, time: Index) -> None:
+        super().__init__(effects, units, time)
+        self.bases = [effect.at(self.time) for effect in effects]
+        self.pairs = {
+            (i, j): _row_products(self.designs[i], self.designs[j])
+            for i, j in combinations_with_replacement(range(len(effects)), 2)
+        }
+
+    def project(self, slope: Array) -> Array:
+        parts = zip(self.designs, self.bases, strict=True)
+        return np.concatenate(
+            [(x.T @ (slope[:, None] @ basis)[:, 0]).ravel() for x, basis in parts]
+        )
+
+    def gram(self, curvature: Array) -> Array:
+        """The upper triangle of the negative Hessian."""
+        gram, units = np.zeros((self.size, self.size)), len(curvature)
+        for j, right in enumerate(self.bases):
+            half = curvature @ right
+            for i, left in enumerate(self.bases[: j + 1]):
+                (a, b), (c, d) = self.effects[i].shape, self.effects[j].shape
+                sums = self.pairs[i, j] @ (left.swapaxes(-1, -2) @ half).reshape(units, -1)
+                block = sums.reshape(a, c, b, d).swapaxes(1, 2).reshape(a * b, c * d)
+                gram[self.spans[i], self.spans[j]] = block
+        return gram
+
+
+def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csc_array:
+    """Column u is the Kronecker product of the two matrices' rows u."""
+    width = np.diff(right.indptr)
+    unit, place = runs(np.diff(left.indptr) * width)
+    i, j = left.indptr[unit] + place // width[unit], right.indptr[unit] + place % width[unit]
+    rows = left.indices[i].astype(np.intp) * right.shape[1] + right.indices[j]
+    shape = (left.shape[1] * right.shape[1], left.shape[0])
+    return sparse.csc_array((left.data[i] * right.data[j], (rows, unit)), shape)
 
 
 class Multinomial:
     """The fit: a normal distribution for the global effects, and for each unit's given them."""
 
     def __init__(self, counts: Counts, effects: list[Effect], own: Spread) -> None:
-        self.design = sparse.csr_array(sparse.hstack([effect.design for effect in effects]))
-        self.shape = (len(counts.start) - 1, counts.features.shape[1], counts.numbers.shape[1])
-        self.seen = np.flatnonzero(np.diff(counts.start))
-        self.mode = np.zeros(self.design.shape[1])
+        self.shape = (len(counts.time), counts.features.shape[1], counts.numbers.shape[1])
+        self.seen, self._unit = np.unique(counts.unit, return_inverse=True)
+        self.design = _Design(effects, np.arange(len(counts.time)), counts.time)
+        self.own, self._clustered = own, counts.clustered
+        self.mode = np.zeros(self.design.size)
         self.own_mode = np.zeros((len(self.seen), self.shape[2]))
-        self._fit(counts, effects, own)
-        self.own, self.own_prior = own, np.linalg.cholesky(np.linalg.inv(own.precision()))
+        self.own_root = np.zeros((*self.own_mode.shape, self.shape[2]))
+        self._fit(counts, _NormalEquations(effects, self.seen, counts.time))
+        self._own_prior = np.linalg.cholesky(own.covariance())
+        self.centre = counts.offset[counts.time] + self.design.times(self.mode).reshape(self.shape)
+        self.centre[self.seen, 0] += self.own_mode
 
-    def _fit(self, counts: Counts, effects: list[Effect], own: Spread) -> None:
+    def _fit(self, counts: Counts, design: _NormalEquations) -> None:
         _, features, classes = self.shape
-        width = features * classes
-        design = self.design[(self.seen[:, None] * width + np.arange(width)).ravel()]
-        ends = np.cumsum([0, *(effect.design.shape[1] for effect in effects)])
-        unit = np.repeat(np.arange(len(self.seen)), np.diff(counts.start)[self.seen])
-        probes = np.random.default_rng(0).choice([-1, 1], (ends[-1], _PROBES)) / np.sqrt(_PROBES)
+        rng, unit = np.random.default_rng(0), self._unit
+        probes = rng.choice([-1, 1], (design.size, _PROBES)) / np.sqrt(_PROBES)
+        noise = rng.standard_normal((2, *counts.numbers.shape))
+        offset, clustered = counts.offset[design.time], counts.clustered[self.seen]
+        rows = [slice(*pair) for pair in pairwise(np.searchsorted(unit, range(len(offset) + 1)))]
+        doubt = np.zeros(noise.shape)
 
-        def chances(mode: Array, own_mode: Array) -> Array:
-            coefficients = (design @ mode).reshape(-1, features, classes)
+        def evaluate(mode: Array, own_mode: Array) -> tuple[float, Array]:
+            """The log density, and the chances at antithetic draws of the units' own effects."""
+            coefficients = offset + design.times(mode).reshape(-1, features, classes)
             coefficients[:, 0] += own_mode
-            return softmax(np.einsum("rf,rfk->rk", counts.features, coefficients[unit]))
-
-        def height(mode: Array, own_mode: Array) -> float:
+            logits = (counts.features[:, None] @ coefficients[unit])[:, 0]
+            chances = softmax(np.concatenate([logits + doubt, logits - doubt]))
             penalty = mode @ prior @ mode + np.vdot(own_mode @ own_prior, own_mode)
-            return float(np.vdot(counts.numbers, np.log(chances(mode, own_mode))) - penalty / 2)
+            fit = counts.numbers[given] @ np.log(chances[:, given]).mean(axis=0)
+            return float(fit - penalty / 2), chances
 
+        given = counts.numbers > 0
         for _ in range(_ROUNDS):
-            prior = linalg.block_diag(
-                *(np.kron(e.structure, e.spread.precision()) for e in effects)
-            )
-            own_prior = own.precision()
-            slope, curvature = _derivatives(counts, chances(self.mode, self.own_mode), self.seen)
+            prior = linalg.block_diag(*(effect.prior() for effect in design.effects))
+            own_prior = self.own.precision()
+            before, chances = evaluate(self.mode, self.own_mode)
+            slope, curvature = _derivatives(counts, chances, rows)
             # Each unit's own effect is eliminated first.
             own_covariance = np.linalg.inv(curvature[:, :classes, :classes] + own_prior)
+            own_root = np.linalg.cholesky(own_covariance)
+            own_covariance[~clustered] = own_root[~clustered] = 0
             self.coupling = own_covariance @ curvature[:, :classes]
             own_slope = slope[:, :classes] - self.own_mode @ own_prior
-            slope -= np.einsum("uk,ukj->uj", own_slope, self.coupling)
+            slope -= (own_slope[:, None] @ self.coupling)[:, 0]
             curvature -= curvature[:, :, :classes] @ self.coupling
-            blocks = sparse.bsr_array((curvature, np.arange(len(slope)), np.arange(len(slope) + 1)))
-            self.root = linalg.cholesky((design.T @ (blocks @ design)).toarray() + prior)
-            gradient = design.T @ slope.ravel() - prior @ self.mode
-            step = linalg.cho_solve((self.root, False), gradient)
-            own_step = np.einsum("ukj,uj->uk", own_covariance, own_slope)
-            own_step -= np.einsum("ukj,uj->uk", self.coupling, (design @ step).reshape(slope.shape))
+            self.root = linalg.cholesky(design.gram(curvature) + prior, check_finite=False)
+            step = linalg.cho_solve((self.root, False), design.project(slope) - prior @ self.mode)
+            own_step = _each(own_covariance, own_slope) - _each(self.coupling, design.times(step))
 
-            before, size = height(self.mode, self.own_mode), 1.0
-            while (
-                gain := height(self.mode + size * step, self.own_mode + size * own_step) - before
-            ) < -1e-6:
+            size = 1.0
+            while True:
+                gain = (
+                    evaluate(self.mode + size * step, self.own_mode + size * own_step)[0] - before
+                )
+                if gain > -1e-6:
+                    break
                 size /= 2
             self.mode += size * step
             self.own_mode += size * own_step
-            if gain < _CONVERGED * len(self.seen):
+            if gain < _CONVERGED * len(self.seen) and self.own_root.any() == own_root.any():
+                self.own_root = own_root
                 break
             # Far from the mode the effects say nothing of their variances.
-            if gain > 0.05 * counts.numbers.sum():
-                continue
-            inverse = linalg.solve_triangular(self.root, np.eye(len(self.root)))
-            for effect, first, last in zip(effects, ends, ends[1:], strict=False):
-                levels = len(effect.structure)
-                mode = self.mode[first:last].reshape(levels, -1)
-                rows = inverse[first:last, first:].reshape(levels, mode.shape[1], -1)
-                mixed = np.tensordot(effect.structure, rows, 1)
-                uncertainty = np.einsum("lkp,ljp->kj", rows, mixed, optimize=True)
-                effect.spread.update(mode.T @ effect.structure @ mode, uncertainty, levels)
-            # A unit's own effect is also uncertain through the global ones. Without that, few
-            # units would seem to differ less than they do.
-            passed = self.coupling @ (design @ (inverse @ probes)).reshape(-1, width, _PROBES)
-            uncertainty = (own_covariance + passed @ passed.swapaxes(1, 2)).sum(axis=0)
-            own.update(self.own_mode.T @ self.own_mode, uncertainty, len(self.seen))
-        self.own_root = np.linalg.cholesky(own_covariance)
+            if gain < 0.05 * counts.numbers.sum():
+                self._update_spreads(design, own_covariance[clustered], clustered, probes)
+            self.own_root = own_root
+            for span, root in zip(rows, own_root, strict=True):
+                doubt[:, span] = noise[:, span] @ root.T
 
-    def coefficients(self, rng: np.random.Generator | None) -> Array:
-        """A draw of A from the posterior, or its mode if there is no generator."""
+    def _update_spreads(
+        self, design: _Design, own_covariance: Array, clustered: NDArray[np.bool_], probes: Array
+    ) -> None:
+        inverse = linalg.lapack.dtrtri(self.root)[0]
+        for effect, span in zip(design.effects, design.spans, strict=True):
+            mode = self.mode[span].reshape(effect.shape)
+            rows = mixed = inverse[span, span.start :].reshape(*effect.shape, -1)
+            weighted = mode
+            if effect.structure is not None:
+                weighted, mixed = effect.structure @ mode, np.tensordot(effect.structure, rows, 1)
+            uncertainty = (rows @ mixed.swapaxes(1, 2)).sum(axis=0)
+            effect.spread.update(mode.T @ weighted, uncertainty, len(mode))
+        # A unit's own effect is also uncertain through the global ones. Without that, few units
+        # would seem to differ less than they do.
+        passed = np.vstack([_each(self.coupling, design.times(x)) for x in (inverse @ probes).T])
+        uncertainty = own_covariance.sum(axis=0) + passed.T @ passed
+        self.own.update(self.own_mode.T @ self.own_mode, uncertainty, int(clustered.sum()))
+
+    def deviation(self, rng: np.random.Generator) -> Array:
+        """A draw from the posterior of A, less its `centre`."""
         units, _, classes = self.shape
-        coefficients = (self.design @ self.mode).reshape(self.shape)
-        coefficients[self.seen, 0] += self.own_mode
-        if rng is None:
-            return coefficients
         away = linalg.solve_triangular(
             self.root, rng.standard_normal(len(self.mode)), check_finite=False
         )
-        change = (self.design @ away).reshape(self.shape)
+        change = self.design.times(away)
         z = rng.standard_normal((units, classes))
-        own = z @ self.own_prior.T * self.own.draw_scale(rng)
-        own[self.seen] = np.einsum("ukj,uj->uk", self.own_root, z[self.seen])
-        own[self.seen] -= np.einsum(
-            "ukj,uj->uk", self.coupling, change[self.seen].reshape(len(self.seen), -1)
-        )
-        change[:, 0] += own
-        return coefficients + change
+        own = z @ (self._own_prior.T * self.own.draw_scale(rng)) * self._clustered[:, None]
+        own[self.seen] = _each(self.own_root, z[self.seen])
+        own[self.seen] -= _each(self.coupling, change[self.seen])
+        change[:, :classes] += own
+        return change.reshape(self.shape)
 
 
-def _derivatives(counts: Counts, chances: Array, seen: NDArray[np.intp]) -> tuple[Array, Array]:
-    """Each seen unit's gradient and negative Hessian of the log likelihood in its coefficients."""
-    fish = counts.numbers.sum(axis=1, keepdims=True)
-    first, last, x = counts.start[seen], counts.start[seen + 1], counts.features
-    features, classes = x.shape[1], chances.shape[1]
-    slope = np.add.reduceat(x[:, :, None] * (counts.numbers - fish * chances)[:, None], first)
-    rows = (x[:, :, None] * (np.sqrt(fish) * chances)[:, None]).reshape(len(x), -1)
-    curvature = -np.array([rows[a:b].T @ rows[a:b] for a, b in zip(first, last, strict=True)])
-    products = (x[:, :, None] * x[:, None])[..., None] * (fish * chances)[:, None, None]
+def _each(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _derivatives(counts: Counts, chances: Array, rows: list[slice]) -> tuple[Array, Array]:
+    """Each unit's gradient and negative Hessian of the log likelihood in its coefficients."""
+    fish, mean = counts.numbers.sum(axis=1, keepdims=True), chances.mean(axis=0)
+    first, x = [span.start for span in rows], counts.features
+    features, classes = x.shape[1], mean.shape[1]
+    slope = np.add.reduceat(x[:, :, None] * (counts.numbers - fish * mean)[:, None], first)
+    scaled = (np.sqrt(fish / len(chances)) * chances).swapaxes(0, 1)
+    curvature = np.empty((len(rows), features * classes, features * classes))
+    for out, span in zip(curvature, rows, strict=True):
+        own = (x[span, None, :, None] * scaled[span, :, None]).reshape(-1, features * classes)
+        np.matmul(-own.T, own, out=out)
+    products = (x[:, :, None] * x[:, None])[..., None] * (fish * mean)[:, None, None]
     diagonal = np.einsum("ufkgk->ufgk", curvature.reshape(-1, features, classes, features, classes))
     diagonal += np.add.reduceat(products, first)
-    return slope.reshape(len(seen), -1), curvature
+    return slope.reshape(len(rows), -1), curvature

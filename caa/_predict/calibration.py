@@ -1,0 +1,214 @@
+"""Calibrating a prediction to the sampled units, as a model-assisted survey estimate does.
+
+Real hauls are skewed, clustered and linked in ways that no normal distribution follows, so the
+model's mean over units is a little wrong, and so is its doubt about that mean. Where a margin has
+many units they can speak for themselves. The prediction is raked (Deville and Särndal 1992) until
+it gives back their shares at age and their mean length³, which settles the mean weight. There the
+posterior's variation is exchanged for that of a multiplier bootstrap of the units. Where fish or
+units are few the model stands as it is. docs/model.md has the equations.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from caa._input.data import Landings
+from caa._model.coverage import Cells
+from caa._model.margins import Margins, combinations
+from caa._model.posterior import SAMPLED_SHARES, Posterior
+from caa._predict.cell import CellModel, Fish
+from caa._predict.effects import Draws
+from caa._util.arrays import Array
+from caa._util.messages import recording
+from caa._util.seeds import stream
+
+# How far, on the log scale, the model is thought to be out in a margin, and further in a cell.
+_MARGIN_SD, _CELL_SD = 0.3, 0.15
+_NEWTON_STEPS = 12
+# A class with this many fish gets half of the correction to its mean size.
+_HALF_FISH = 3
+# The sampled units' times of year are rounded to half months.
+_TIMES = 24
+_TINY = 1e-30
+
+
+def _cubes(fish: Fish) -> Array:
+    return np.exp(3 * fish.mean + 4.5 * fish.variance)
+
+
+class Calibration:
+    """Its quantities are each class's share and, if there are lengths, the mean length³."""
+
+    def __init__(self, posterior: Posterior, landed: Cells) -> None:
+        assert posterior.sampled is not None
+        self.layout = layout = posterior.layout
+        margins, units = Margins(layout), layout.age.units
+        self._at_landings = margins.design(landed.table)
+        table = units[[column for column in landed.table if column in units and column != "weight"]]
+        time = (np.floor(units["year_fraction"] * _TIMES) + 0.5) / _TIMES
+        time = units["year_fraction"].groupby(time).transform("mean")
+        with recording(mute=True):
+            cells = Cells(layout, Landings(table.assign(year_fraction=time, weight=0.0), "samples"))
+        self._model, self._cell = CellModel(layout, cells), cells.index
+        self.size = self._model.size
+        self._design = margins.design(cells.table)
+        self._prior_sd = np.where(margins.crossed, _CELL_SD, _MARGIN_SD)
+
+        few = posterior.few()
+        shares, cubes = self._moments(few, stream(posterior.seed, 10))
+        means = self._quantities(shares, cubes)
+        self._log_centre, mean = np.log(means).mean(axis=0), means.mean(axis=0)
+        seen, measured, seen_cubes = posterior.sampled.astype(float)
+        weight = np.tile(margins.weight[:, None], (1, mean.shape[1]))
+        if layout.length:
+            count = measured.sum(axis=1)
+            seen = np.column_stack([seen, seen_cubes.sum(axis=1) / np.maximum(count, _TINY)])
+            # An error in size matters in proportion to the size.
+            weight[:, -1] *= (count > 0) / mean[self._cell, -1]
+        latent = posterior.flat[SAMPLED_SHARES]
+        self._latent_centre = latent.mean(axis=0, dtype=float)
+
+        self._cluster = self._clusters(landed)
+        clusters = _indicator(self._cluster)
+        residuals = clusters @ (weight * (seen - mean[self._cell]))
+        expected = weight * mean[self._cell]
+        variance = (residuals**2).sum(axis=0)
+        if len(self._prior_sd):
+            classes = slice(layout.age.classes)
+            multinomial = (expected * weight / margins.fish[:, None]).sum(axis=0)[classes]
+            variance[classes] = np.maximum(variance[classes], multinomial) + latent[:, 0].var(
+                axis=0
+            )
+        self._dispersion = (variance + _TINY) / (expected.sum(axis=0) + _TINY) + 1e-9
+        by_cell = _indicator(self._cell)
+        self._bias = self._rake(by_cell @ (weight * seen), by_cell @ expected)
+        self._raked = np.exp(self._design @ self._bias)
+        self._expected = (by_cell @ expected) * self._raked
+        self._noise_filter, self._posterior_filter = self._filters()
+
+        # What each cluster adds to each cell: its observations, and its weight in two versions.
+        self._observed = clusters @ _row_products(self._design[self._cell], weight * seen)
+        self._weights = [clusters @ by_cell.T.multiply(weight[:, [j]]) for j in (0, -1)]
+        if layout.length:
+            fish = margins.weight[:, None] / margins.fish[:, None]
+            own = self._expected[:, :-1] * cubes.mean(axis=0) / shares.mean(axis=0)
+            modelled = (own.sum(axis=0) + _TINY) / (self._expected[:, :-1].sum(axis=0) + _TINY)
+            observed = (fish * seen_cubes).sum(axis=0) / ((fish * measured).sum(axis=0) + _TINY)
+            count = measured[margins.weight > 0].sum(axis=0)
+            self._size_at_age = count / (count + _HALF_FISH) * np.log(observed / modelled + _TINY)
+
+    def _clusters(self, landed: Cells) -> np.ndarray:
+        """Units are resampled together if they share a level that prediction averages over."""
+        units = self.layout.age.units
+        averaged = [block.term for block, placed in landed.placed.items() if placed.design is None]
+        absent = {tuple(c for c in term.columns if c not in landed.table) for term in averaged}
+        found = [combinations(units, x)[1] for x in sorted(absent) if set(x) <= set(units)]
+        return min([x for x in found if x.any()], key=np.max, default=np.arange(len(units)))
+
+    def _moments(self, draws: Draws, rng: np.random.Generator) -> tuple[Array, Array]:
+        """At the sampled cells, each class's share, and that times its mean length³."""
+        hauls = list(self._model.fish(draws, rng))
+        shares = np.sum([fish.share.sum(axis=-1) for fish in hauls], axis=0)
+        return shares, np.sum([(fish.share * _cubes(fish)).sum(axis=-1) for fish in hauls], axis=0)
+
+    def _quantities(self, shares: Array, cubes: Array) -> Array:
+        if not self.layout.length:
+            return shares
+        return np.concatenate([shares, cubes.sum(axis=-1, keepdims=True)], axis=-1)
+
+    def _information(self, expected: Array) -> Array:
+        """By (quantity, margin, margin), for corrections in units of their prior sd."""
+        scaled = self._design * self._prior_sd
+        return (scaled.T * (expected / self._dispersion).T[:, None]) @ scaled
+
+    def _rake(self, observed: Array, expected: Array) -> Array:
+        """Log corrections by (margin, quantity), from a penalised quasi-Poisson likelihood."""
+        scaled = self._design * self._prior_sd
+        x = np.zeros((scaled.shape[1], expected.shape[1]))
+        for _ in range(_NEWTON_STEPS):
+            fitted = expected * np.exp(scaled @ x)
+            slope = scaled.T @ (observed - fitted) / self._dispersion - x
+            step = np.linalg.solve(self._information(fitted) + np.eye(len(x)), slope.T[..., None])
+            step = step[..., 0].T
+            x += step / np.maximum(np.abs(scaled @ step).max(axis=0), 1)
+        return x * self._prior_sd[:, None]
+
+    def _filters(self) -> tuple[Array, Array]:
+        """From errors in the margins' totals to corrections, for the bootstrap and the posterior.
+
+        A pattern that the units can be trusted with to the degree t gets t of the bootstrap's
+        deviation and keeps √(1 − t²) of the posterior's, so that equal variances are preserved.
+        """
+        values, vectors = np.linalg.eigh(self._information(self._expected))
+        values, vectors = np.maximum(values, 0), vectors * self._prior_sd[:, None]
+        trust = values / (1 + values)
+        noise = 1 / (1 + values) / self._dispersion[:, None]
+        removed = noise * trust / (1 + np.sqrt(1 - trust**2))
+        first, second = ((vectors * x[:, None]) @ vectors.swapaxes(1, 2) for x in (noise, removed))
+        return first, second
+
+    def _bootstrap(self, means: Array, rng: np.random.Generator) -> Array:
+        """Errors in the margins' totals, by (draw, margin, quantity).
+
+        Residuals are taken from each draw and not from the mean, which makes up for their leverage.
+        """
+        clusters = len(self._observed)
+        multipliers = rng.standard_exponential((len(means), clusters)) - 1
+        freedom = max(clusters - 1, 4)
+        multipliers *= np.sqrt(freedom / rng.chisquare(freedom, (len(means), 1)))
+        fitted = means * self._raked
+        classes = self.layout.age.classes
+        fitted[..., :classes] *= (multipliers @ self._weights[0])[..., None]
+        fitted[..., classes:] *= (multipliers @ self._weights[1])[..., None]
+        observed = (multipliers @ self._observed).reshape(len(means), -1, means.shape[-1])
+        return observed - self._design.T @ fitted
+
+    def factors(self, draws: Draws, rng: np.random.Generator) -> Array:
+        """What multiplies each quantity, by (draw, landed cell, quantity)."""
+        means = self._quantities(*self._moments(draws, rng))
+
+        def spread(matrices: Array, totals: Array) -> Array:
+            return self._at_landings @ (matrices @ totals.T).T
+
+        modelled = self._design.T @ (self._expected * (np.log(means) - self._log_centre))
+        # The doubt about the sampled fish's own ages stays.
+        latent = np.zeros(modelled.shape)
+        latent[..., : self.layout.age.classes] = draws[SAMPLED_SHARES] - self._latent_centre
+        noise = spread(self._noise_filter, self._bootstrap(means, rng))
+        noise += spread(self._posterior_filter, latent)
+        # Errors in a total add, but must leave it positive.
+        factors = np.where(noise > -0.5, 1 + noise, -0.25 / np.minimum(noise, -0.5))
+        bias = self._at_landings @ self._bias
+        return factors * np.exp(bias - spread(self._posterior_filter, modelled))
+
+    def adjust(self, hauls: list[Fish], draws: Draws, rng: np.random.Generator) -> list[Fish]:
+        """The fish of the landed cells, calibrated."""
+        factors, classes = self.factors(draws, rng), self.layout.age.classes
+        shares = [fish.share * factors[..., :classes, None] for fish in hauls]
+        total = np.sum([share.sum(axis=(2, 3), keepdims=True) for share in shares], axis=0)
+        shares = [share / total for share in shares]
+        if not self.layout.length:
+            return [replace(fish, share=x) for fish, x in zip(hauls, shares, strict=True)]
+        shift, wanted, found = self._size_at_age[:, None], 0.0, 0.0
+        for fish, share in zip(hauls, shares, strict=True):
+            cubes = _cubes(fish)
+            wanted += (fish.share * cubes).sum(axis=(2, 3))
+            found += (share * cubes * np.exp(shift)).sum(axis=(2, 3))
+        # Sizes at age give way a little, so that they add up to the calibrated mean size.
+        shift = (shift + np.log(wanted * factors[..., -1] / found)[..., None, None]) / 3
+        slopes = [x.slope.name for x in self.layout.weight if x.slope and x.regressor == "length"]
+        power = np.mean([draws[name] for name in slopes], axis=0) if slopes else 3
+        heavier = np.exp(np.reshape(power, (-1, 1, 1, 1)) * shift)
+        return [
+            replace(fish, share=share, mean=fish.mean + shift, weight=fish.weight * heavier)
+            for fish, share in zip(hauls, shares, strict=True)
+        ]
+
+
+def _indicator(group: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+
+
+def _row_products(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None]).reshape(len(left), -1)
