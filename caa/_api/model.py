@@ -18,6 +18,7 @@ from caa._model.posterior import Posterior
 from caa._model.rounding import round_effects
 from caa._model.slips import report_slips
 from caa._model.specification import Specification
+from caa._sampler.imputation.advice import report_key
 from caa._sampler.run import check_size, run_chains
 from caa._sampler.sampled import posterior_means
 from caa._sampler.sweep import Schedule
@@ -67,6 +68,7 @@ def prepare(
                     completed = adapt(completed, dataset)
                     layout = Layout(completed, dataset)
                     report_thin_data(layout)
+                    report_key(layout)
         if layout and landed:
             # These notes belong to the catch, not to the fit.
             with faults.catching(), recording(mute=check is None):

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from caa._input.data import Reading
@@ -13,10 +13,12 @@ from caa._model.stocks import read_stocks
 from caa._terms import registry
 from caa._terms.formula import Formula
 from caa._util import limits
-from caa._util.arguments import choose
-from caa._util.messages import InputError
+from caa._util.arguments import choose, is_whole
+from caa._util.messages import InputError, warn
 
-DEFAULTS = ("flexible", "report")
+CHOOSE_DEFAULTS = (
+    'Set defaults = "flexible" for our best model, or defaults = "report" to keep this one.'
+)
 LENGTH_ONLY = ("key", "cut", "full")
 
 
@@ -54,10 +56,17 @@ class Specification:
         if defaults is None:
             own = {"length", "weight"} & set(given) or length_only in ("cut", "full")
             defaults = "report" if own or priors == "report" else "flexible"
-        self.defaults = choose("defaults", defaults, DEFAULTS)
+        self.defaults = choose("defaults", defaults, filling.GROWTH)
         self.plans: dict[str, Plan] = self._complete(given)
-        # A length formula of the user's own is the report's model, and keeps the report's rule.
-        default = "key" if "length" in self.plans and "length" not in given else "cut"
+        if not self.defaults_given and filling.look_flexible(given):
+            warn(
+                "These formulas are like those of a flexible model, but a length or weight formula "
+                "makes the rest the report's: no age-length key, and no calibration to the units.",
+                CHOOSE_DEFAULTS,
+                kind="defaults",
+            )
+        reports_rule = self.defaults == "report" and "length" in given
+        default = "key" if "length" in self.plans and not reports_rule else "cut"
         self.length_only: str = choose("length_only", length_only or default, LENGTH_ONLY)
         self.haul_column: str | None = self._haul_column()
 
@@ -65,17 +74,21 @@ class Specification:
         return Plan(formula, PRIORS[self.priors][formula.response])
 
     def _complete(self, given: dict[str, Formula]) -> dict[str, Plan]:
-        age = self._plan(given["age"])
+        age, flexible = self._plan(given["age"]), self.defaults == "flexible"
+        if flexible:
+            age = self._plan(filling.with_correlation(given["age"], age))
 
         def size(response: str, growth: str) -> Plan:
             if response in given:
-                return self._plan(filling.with_growth(given[response], growth))
-            return self._plan(filling.derived_formula(response, growth, age.terms))
+                formula = filling.with_growth(given[response], growth)
+            else:
+                formula = filling.derived_formula(response, growth, age.terms, haul_size=flexible)
+            return self._plan(filling.with_spread_by_age(formula) if flexible else formula)
 
         found = {"age": age}
         weight = size("weight", "log(length)")
         if "length" in given or (weight.growth and weight.growth.regressor == "length"):
-            found["length"] = size("length", filling.DEFAULT_GROWTH)
+            found["length"] = size("length", filling.GROWTH[self.defaults])
         found["weight"] = weight
         if "haulsize" in given:
             found["haulsize"] = self._plan(given["haulsize"])
@@ -116,7 +129,8 @@ class Specification:
         """The formulas and settings, as indented lines."""
         ages = self.ages if ages is None else ages
         settings = ["ages as read" if ages is None else f"ages {ages[0]} to {ages[-1]}"]
-        settings += [f"priors {self.priors!r}", f"length_only {self.length_only!r}"]
+        named = "defaults", "priors", "length_only", "sex", "parts"
+        settings += [f"{name} {getattr(self, name)!r}" for name in named if getattr(self, name)]
         members = self.stocks.members if self.stocks else ()
         if members:
             settings.append(f"stocks {' and '.join(stock.name for stock in members)}")
@@ -136,7 +150,7 @@ class Specification:
 
 def check_ages(ages: Any) -> tuple[int, int]:
     pair = tuple(ages) if isinstance(ages, Collection) and len(ages) == 2 else ()
-    if not (pair and all(isinstance(x, Integral) for x in pair) and 0 <= pair[0] <= pair[1]):
+    if not (pair and all(map(is_whole, pair)) and 0 <= pair[0] <= pair[1]):
         raise InputError(f"ages is {ages!r}. Give the youngest and the oldest, such as (1, 20).")
     limits.require(int(pair[1] - pair[0] + 1), limits.AGES, "Age groups", "Narrow `ages`.")
     return int(pair[0]), int(pair[1])

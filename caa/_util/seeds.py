@@ -4,6 +4,7 @@ import secrets
 
 import numpy as np
 
+from caa._util.arguments import is_whole
 from caa._util.messages import InputError
 
 
@@ -11,7 +12,7 @@ def resolve_seed(seed: int | None) -> int:
     """The user's seed, or a new one that fits a file's integer attribute."""
     if seed is None:
         return secrets.randbits(48)
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+    if not is_whole(seed) or not 0 <= seed < 2**63:
         raise InputError(f"seed is {seed!r}. Give a whole number from 0 to 2**63 - 1.")
     return int(seed)
 
