@@ -44,6 +44,8 @@ class _Comparison(Population):
                 unit, age = (samples[names.get(name, name)] for name in ("unit", "age"))
                 samples = samples[unit.isin(unit[age.notna()])]
             options: dict[str, Any] = {"seed": seed, **output}
+            if scenario.key:
+                options["key"] = simulation.key
             if method.startswith("model"):
                 return truth | estimate(self.model, samples, landings, self.sampler, **options)
             table = age_length_key(self.model, samples, landings, replicates=_RESAMPLES, **options)
@@ -85,6 +87,8 @@ def run(
     """
     seed, comparison = resolve_seed(seed), _Comparison(scenario)
     known = METHODS if comparison.frame.layout.length else METHODS[:1]
+    if comparison.scenario.key:
+        known = tuple(method for method in known if not method.endswith("-aged"))
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods or known))
     for method in methods:
         if method not in known:

@@ -10,6 +10,7 @@ from caa._api.simulation.hauls import Hauls, Protocol
 from caa._api.simulation.parameters import draw_effects, scalars
 from caa._api.simulation.simulate import as_samples, one_draw, true_catch
 from caa._input.data import Landings, Reading, length_classes
+from caa._input.data.units import WHOLE
 from caa._model.block import Block
 from caa._model.coverage import Placed
 from caa._model.posterior import Posterior
@@ -96,6 +97,8 @@ class Year:
         )
         units = self.cells.table.drop(columns="weight").iloc[cell].reset_index(drop=True)
         units["unit"] = np.arange(1, count + 1).astype(str)
+        if parts := fishery.layout.specification.parts:
+            units[WHOLE], units[parts] = units["unit"], units.get(parts, "all")
         self._add_unlanded(units, rng)
         effects = {block: x[cell] for block, x in self._at_cells.items()}
         effects |= {block: self._new_effects(block, units, rng) for block in self._averaged}
@@ -103,7 +106,7 @@ class Year:
         hauls = Hauls(fishery.layout, self.values, effects, time, rng)
         protocol = Protocol(fishery.length_step, stratum_width)
         fish = hauls.sample(np.full(count, measured), np.full(count, aged), protocol)
-        sizes = np.exp(hauls.log_size) if fishery.layout.haul else None
+        sizes = hauls.sizes()
         return as_samples(fishery.layout.specification, units, fish, sizes)
 
     def _add_unlanded(self, units: pd.DataFrame, rng: np.random.Generator) -> None:

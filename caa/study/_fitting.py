@@ -14,7 +14,7 @@ from caa._model.dataset import read_landed
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
 from caa._model.specification import Specification
-from caa._model.stocks import TOTAL
+from caa._model.stocks import without_totals
 from caa._predict.totals import Prediction
 from caa._util.arguments import whole_number
 from caa._util.messages import InputError, suggest
@@ -46,9 +46,10 @@ def self_contained(specification: Specification, layout: Layout) -> Model:
         tuple(None if (x == np.eye(len(x))).all() else pd.DataFrame(x, ages, ages) for x in stock)
         for stock in errors
     ]
-    own.age_error = None if own.stocks else frames[0][0]
+    own.age_error = None if layout.typed else frames[0][0]
     if own.stocks:
-        pairs = zip(own.stocks.members, frames, strict=True)
+        # Each sex has the same errors.
+        pairs = zip(own.stocks.members, frames, strict=False)
         own.stocks = replace(own.stocks, members=tuple(replace(s, age_error=x) for s, x in pairs))
     model = Model.__new__(Model)
     model._specification = own
@@ -58,14 +59,18 @@ def self_contained(specification: Specification, layout: Layout) -> Model:
 def model_settings(model: Model, layout: Layout) -> dict[str, Any]:
     """What tells one model from another in a checkpoint's name."""
     own = model._specification
+    stocks = own.stocks and own.stocks.settings()
+    later = {"defaults": own.defaults, "sex": own.sex, "parts": own.parts}
     return {
+        # Only if set, so that the checkpoints of format 1 keep their names.
+        **{name: x for name, x in later.items() if x not in (None, "report")},
         "formulas": own.formulas,
         "ages": own.ages,
         "priors": own.priors,
         "length_only": own.length_only,
         "delta_age": own.delta_age,
         # As pairs, since their order is that of the estimates.
-        "stocks": own.stocks and list(own.stocks.settings().items()),
+        "stocks": list(stocks.items()) if stocks else None,
         "columns": own.reading.columns,
         "units of measure": own.reading.units,
         "neighbours": layout.dataset.neighbours,
@@ -79,9 +84,12 @@ def fit_and_predict(
     landings: pd.DataFrame,
     sampler: Mapping[str, Any],
     seed: int,
+    key: pd.DataFrame | None = None,
 ) -> tuple[Posterior, Catch]:
     """`Model.fit` and `Fit.predict`, less their advice, which takes a tenth of a short run."""
-    posterior = model.fit(samples, **sampler, seed=seed, cores=1, progress=False)._posterior
+    posterior = model.fit(
+        samples, key=key, **sampler, seed=seed, cores=1, progress=False
+    )._posterior
     landed = read_landed(posterior.layout.specification, posterior.layout.dataset, landings)
     return posterior, Catch(Prediction(posterior, landed, 1), [])
 
@@ -94,15 +102,15 @@ def estimate(
     seed: int,
     plus_group: int | None,
     interval: float,
+    key: pd.DataFrame | None = None,
 ) -> Record:
-    catch = fit_and_predict(model, samples, landings, sampler, seed)[1]
+    catch = fit_and_predict(model, samples, landings, sampler, seed, key)[1]
     return as_record(catch.at_age(plus_group=plus_group, interval=interval))
 
 
 def as_record(table: pd.DataFrame) -> Record:
     """The estimates in a table of catch at age, by stock and age."""
-    if "stock" in table:
-        table = table[table["stock"] != TOTAL]
+    table = without_totals(table)
     if not np.isfinite(table[["number", "lower", "upper"]]).all(axis=None):
         raise FloatingPointError("the estimate is not finite")
     names = ("number", "sd", "lower", "upper", "ess", "rhat")
@@ -121,6 +129,6 @@ def converged(record: Record) -> bool:
 
 def true_numbers(catch: pd.DataFrame, plus_group: int | None) -> pd.Series:
     """The true catch by stock and age, with the older fish summed."""
-    keys = [name for name in ("stock", "age") if name in catch]
+    keys = [name for name in ("sex", "stock", "age") if name in catch]
     folded = catch.assign(age=catch["age"].clip(upper=plus_group))
     return folded.groupby(keys, sort=False)["number"].sum()

@@ -14,7 +14,7 @@ from caa._input.data import Samples
 from caa._input.tables.reader import Source
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
-from caa._model.stocks import TOTAL
+from caa._model.stocks import without_totals
 from caa._output.checks.convergence import is_main
 from caa._util.messages import InputError, recording
 from caa._util.seeds import resolve_seed
@@ -64,7 +64,7 @@ def hidden_ages(
         assert whole.landings
         fit = sample(Prepared(layout, whole.landings, []), seed=seed, **sampler)
         table = fit._predict(whole.landings, []).at_age()
-        return table[table["stock"] != TOTAL] if layout.stocks else table
+        return without_totals(table)
 
     def width(table: pd.DataFrame) -> float:
         return (table["upper"] - table["lower"])[main].sum()

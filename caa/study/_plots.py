@@ -15,7 +15,8 @@ _TITLES = {
 
 
 def plot_coverage(summary: pd.DataFrame, interval: float) -> Figure:
-    stocks = list(summary.groupby("stock", sort=False)) if "stock" in summary else [("", summary)]
+    titles = [", ".join(labels) for labels in summary.filter(["sex", "stock"]).to_numpy()]
+    stocks = list(summary.groupby(pd.Series(titles, summary.index), sort=False))
     with style():
         figure, axes = subplots(len(stocks), 4, size=(12, 1.2 + 2.6 * len(stocks)), sharey="col")
         for row, (stock, table) in zip(axes, stocks, strict=True):

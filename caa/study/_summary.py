@@ -50,7 +50,7 @@ def estimates_table(found: list[Outcomes], classes: pd.Index, label: str) -> pd.
 
 def summarise(estimates: pd.DataFrame, label: str) -> pd.DataFrame:
     """Each measure, and its Monte Carlo error, by part and class."""
-    keys, rows = [name for name in (label, "stock", "age") if name in estimates], []
+    keys, rows = [name for name in (label, "sex", "stock", "age") if name in estimates], []
     for values, group in estimates.groupby(keys, sort=False):
         x = group[group["error"] == ""]
         miss = x["number"] - x["truth"]
@@ -67,8 +67,8 @@ def summarise(estimates: pd.DataFrame, label: str) -> pd.DataFrame:
     errors = tuple(f"{name}_se" for name in _MEASURES)
     names = [*keys, *_MEASURES, "replicates", *errors, "truth", "unconverged", "failed"]
     table = pd.DataFrame(rows, columns=names)
-    if "stock" in table:
-        # The first columns are the same with and without stocks.
-        stock = table.pop("stock")
-        table.insert(list(table).index("replicates") + 1, "stock", stock)
+    for name in table.filter(["stock", "sex"]):
+        # The first columns are the same with and without stocks and sexes.
+        column = table.pop(name)
+        table.insert(list(table).index("replicates") + 1, name, column)
     return table
