@@ -78,6 +78,7 @@ SAMPLER = {
     "seed": whole(0),
     "thin": whole(1),
     "split_start": BOOLEAN,
+    "target_ess": whole(1),
 }
 FORMULAS = Kind(
     'a list of formulas, such as ["age ~ quarter + iid(gear)"]',

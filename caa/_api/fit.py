@@ -14,20 +14,18 @@ import pandas as pd
 
 from caa import _storage
 from caa._api.catch import Catch
+from caa._api.sampling import add_draws
 from caa._input.data import Landings
 from caa._input.tables.reader import Source
 from caa._model.coverage import report_mismatches
 from caa._model.dataset import read_landed
 from caa._model.landed import check_landings
-from caa._model.rounding import round_effects
 from caa._output.checks.convergence import advise
 from caa._output.checks.lengths import Residuals
 from caa._output.checks.parameters import summarise
 from caa._predict.totals import Prediction, Totals
 from caa._predict.values import term_draws
-from caa._sampler.chain import Snapshot
-from caa._sampler.run import check_size, run_chains
-from caa._sampler.sampled import posterior_means
+from caa._sampler.run import run_chains
 from caa._storage import StoredFit
 from caa._util.arguments import whole_number
 from caa._util.messages import Advice, note, recording
@@ -226,11 +224,8 @@ class Fit:
         >>> fit.extend(5, progress=False).posterior.sizes["draw"]
         15
         """
-        stored, (chains, before) = self._stored, self._posterior.shape
+        before, restart = self._posterior.shape[1], None
         draws, cores = whole_number("draws", draws), count_cores(cores)
-        check_size(self._layout, chains * (before + draws))
-        starts: list[Snapshot | None] = list(stored.ends)
-        seed = self.seed
         with recording(quiet=not progress) as notes:
             if not self._can_resume():
                 note(
@@ -239,21 +234,9 @@ class Fit:
                     kind="sampler",
                 )
                 # The fit's own seed could give its first draws over again.
-                starts, seed = [None] * chains, int(stream(seed, 8, before).integers(2**62))
-        ends, more = run_chains(
-            self._layout,
-            stored.schedule,
-            starts,
-            draws=draws,
-            seed=seed,
-            cores=cores,
-            progress=progress,
-        )
-        round_effects(self._layout, more)
-        joined = {k: np.concatenate([x, more[k]], axis=1) for k, x in self._posterior.draws.items()}
-        posterior = replace(self._posterior, draws=joined, sampled=posterior_means(ends))
-        longer = StoredFit(posterior, [*stored.notes, *notes], stored.schedule, ends)
-        return Fit(longer, cores, not progress)
+                restart = int(stream(self.seed, 8, before).integers(2**62))
+        longer = add_draws(self._stored, draws, cores=cores, progress=progress, restart=restart)
+        return Fit(replace(longer, notes=[*longer.notes, *notes]), cores, not progress)
 
     def _can_resume(self) -> bool:
         """Whether the chains' ends hold just the arrays that this sampler's chains have."""

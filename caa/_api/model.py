@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from caa._api.fit import Fit, count_cores
+from caa._api.sampling import add_draws, reach_target
 from caa._input.data import Landings
 from caa._input.tables.faults import Faults
 from caa._input.tables.reader import Source
@@ -15,26 +17,28 @@ from caa._model.design import adapt, with_parts
 from caa._model.landed import check_landings
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
-from caa._model.rounding import round_effects
 from caa._model.slips import report_slips
 from caa._model.specification import Specification
+from caa._sampler.chain import Snapshot
 from caa._sampler.imputation.advice import report_key
-from caa._sampler.run import check_size, run_chains
-from caa._sampler.sampled import posterior_means
+from caa._sampler.journal import Journal
 from caa._sampler.sweep import Schedule
 from caa._storage import StoredFit
 from caa._util.arguments import whole_number
 from caa._util.messages import Advice, InputError, recording
 from caa._util.seeds import resolve_seed
 
+_UNSTARTED = Snapshot({}, {}, 0)
+
 
 @dataclass(frozen=True)
 class Prepared:
-    """Everything read and checked, ready to sample."""
+    """Everything read and checked, ready to sample. `journal` is a folder for finished legs."""
 
     layout: Layout
     landings: Landings | None
     notes: list[Advice]
+    journal: Path | None = None
 
 
 def prepare(
@@ -92,21 +96,24 @@ def sample(
     thin: int = 1,
     split_start: bool = True,
     progress: bool = True,
+    target_ess: int | None = None,
 ) -> Fit:
-    """The second half of `Model.fit`."""
-    layout, seed = prepared.layout, resolve_seed(seed)
+    """The second half of `Model.fit`. With a journal in `prepared`, it can be killed and go on."""
     draws, chains = whole_number("draws", draws), whole_number("chains", chains)
     if split_start not in (True, False):
         raise InputError(f"split_start is {split_start!r}. Give true or false.")
     warmup, thin = whole_number("warmup", warmup, least=0), whole_number("thin", thin)
     schedule, cores = Schedule(warmup, thin, bool(split_start)), count_cores(cores)
-    check_size(layout, draws * chains)
-    ends, found = run_chains(
-        layout, schedule, [None] * chains, draws=draws, seed=seed, cores=cores, progress=progress
-    )
-    round_effects(layout, found)
-    posterior = Posterior(layout, found, seed, posterior_means(ends))
-    stored = StoredFit(posterior, prepared.notes, schedule, ends)
+    target = None if target_ess is None else whole_number("target_ess", target_ess)
+    layout, journal = prepared.layout, None
+    if prepared.journal:
+        journal = Journal(prepared.journal, layout, seed, (schedule, draws, chains, target))
+    seed = journal.seed if journal else resolve_seed(seed)
+    empty = StoredFit(Posterior(layout, {}, seed), prepared.notes, schedule, [_UNSTARTED] * chains)
+    options: dict[str, Any] = {"cores": cores, "progress": progress, "journal": journal}
+    stored = add_draws(empty, draws, restart=seed, **options)
+    if target:
+        stored = reach_target(stored, prepared.landings, target, **options)
     return Fit(stored, cores, quiet=not progress)
 
 
@@ -211,6 +218,7 @@ class Model:
         thin: int = 1,
         split_start: bool = True,
         progress: bool = True,
+        target_ess: int | None = None,
     ) -> Fit:
         """Sample the posterior.
 
@@ -237,6 +245,10 @@ class Model:
             Sweeps for each draw that is kept.
         split_start : bool
             Whether the first fifth of the warm-up sees the aged fish only.
+        target_ess : int, optional
+            After `draws`, go on until every age with 1% of the catch has this effective sample size
+            and an R-hat of at most 1.01. It stops with a warning at 10,000 draws in each chain, or
+            ten times `draws` if that is more. Without `landings` the sampled cells stand in.
         progress : bool
             Whether to show a bar in a terminal or notebook, and to print notes. They are logged to
             the logger "caa" and kept in `Fit.notes` either way.
@@ -264,6 +276,7 @@ class Model:
             thin=thin,
             split_start=split_start,
             progress=progress,
+            target_ess=target_ess,
         )
 
     def __repr__(self) -> str:

@@ -1,7 +1,9 @@
 """An analysis.toml, from its tables to its results. The command and `caa.run` both come here."""
 
 import os
+import shutil
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from caa._api.analysis import prepare_analysis
@@ -17,6 +19,7 @@ PathLike = str | os.PathLike[str]
 _BY, _AT_LENGTH = "catch_at_age_by.csv", "catch_at_length.csv"
 _DESIGN_BY = "design_based_by.csv"
 _ALWAYS = "catch_at_age.csv", "design_based.csv", "checks.csv", "report.html", "catch.nc"
+_JOURNAL = ".unfinished"
 _FIT = ("fit.nc",)
 
 
@@ -67,7 +70,8 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             if out is None
             else writing(out, stale, always=always, keep=_FIT) as folder
         ):
-            fit = sample(prepared, **analysis.sampler, progress=progress)
+            journal = None if out is None else Path(out).expanduser() / _JOURNAL
+            fit = sample(replace(prepared, journal=journal), **analysis.sampler, progress=progress)
             if folder is not None:
                 # First of all, so that no later failure can lose it.
                 fit.save(folder / "fit.nc")
@@ -78,6 +82,8 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             catch.notes += said
             if folder is not None:
                 _write(catch, analysis, folder)
+    if journal:
+        shutil.rmtree(journal, ignore_errors=True)
     return catch
 
 

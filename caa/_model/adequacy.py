@@ -4,10 +4,13 @@ import numpy as np
 
 from caa._model.layout import Layout
 from caa._model.observations import classify
+from caa._model.specification import CHOOSE_DEFAULTS
 from caa._terms.effects import Fixed
 from caa._util.messages import listing, note, warn
 
 _FEWEST_UNITS = 3
+# The share of unread fish from which the way that they get their ages can move the catch.
+_UNREAD = 0.02
 
 
 def report_thin_data(layout: Layout) -> None:
@@ -42,6 +45,20 @@ def report_thin_data(layout: Layout) -> None:
                 place=block.call.text,
             )
     _report_classes(layout)
+    _report_defaults(layout)
+
+
+def _report_defaults(layout: Layout) -> None:
+    """Where the report's model was not chosen in so many words, and it gives fish their ages."""
+    specification, fish = layout.specification, layout.dataset.samples.fish
+    unread = fish["count"][fish["age"].isna()].sum() / fish["count"].sum()
+    if specification.defaults == "report" and not specification.defaults_given and unread > _UNREAD:
+        warn(
+            f"{unread:.0%} of the fish are unread, and with `defaults` left out these formulas and "
+            "settings give the ECA report's model, which can then be far out and too sure.",
+            CHOOSE_DEFAULTS,
+            kind="defaults",
+        )
 
 
 def _report_classes(layout: Layout) -> None:

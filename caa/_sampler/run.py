@@ -5,8 +5,10 @@ not depend on the number of workers, and a saved chain goes on as if it had neve
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import closing
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +17,7 @@ from caa._model.layout import Layout
 from caa._model.posterior import variables
 from caa._sampler.chain import Snapshot
 from caa._sampler.imputation.key import Key
+from caa._sampler.journal import Journal
 from caa._sampler.sweep import Sampler, Schedule
 from caa._util import limits
 from caa._util.arrays import Array
@@ -24,6 +27,8 @@ _LEG = 100
 Leg = tuple[int, Snapshot, dict[str, Array]]
 
 _worker_sampler: list[Sampler] = []
+# A key is slow to fit, and the same whenever its chains go on.
+_keys: WeakKeyDictionary[Layout, Key] = WeakKeyDictionary()
 
 
 def _set_up_worker(layout: Layout, schedule: Schedule, key: Key | None) -> None:
@@ -41,22 +46,26 @@ def _run_leg(
 def _legs(
     layout: Layout,
     schedule: Schedule,
-    starts: list[Snapshot | None],
+    starts: dict[int, Snapshot | None],
     seed: int,
     until: int,
     cores: int,
-) -> Iterator[Leg]:
-    key = Key(layout) if layout.imputed else None
-    if cores == 1:
+) -> Generator[Leg, None, None]:
+    if not starts:
+        return
+    if layout.imputed and layout not in _keys:
+        _keys[layout] = Key(layout)
+    key = _keys.get(layout)
+    if min(cores, len(starts)) == 1:
         sampler = Sampler(layout, schedule, key)
-        for number, snapshot in enumerate(starts):
+        for number, snapshot in starts.items():
             while snapshot is None or snapshot.sweep < until:
                 leg = _run_leg(number, snapshot, seed, until, sampler)
                 snapshot = leg[1]
                 yield leg
         return
-    with workers(cores, _set_up_worker, layout, schedule, key) as pool:
-        running = {pool.submit(_run_leg, n, start, seed, until) for n, start in enumerate(starts)}
+    with workers(min(cores, len(starts)), _set_up_worker, layout, schedule, key) as pool:
+        running = {pool.submit(_run_leg, n, start, seed, until) for n, start in starts.items()}
         while running:
             done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
@@ -66,43 +75,61 @@ def _legs(
                 yield leg
 
 
-def check_size(layout: Layout, draws: int) -> None:
-    """Refuse more draws, over all chains, than may be kept."""
-    size = sum(
+def _bytes_per_draw(layout: Layout) -> int:
+    return sum(
         math.prod(variable.shape) * (4 if name.startswith("age.") else 8)
         for name, variable in variables(layout).items()
     )
+
+
+def most_draws(layout: Layout) -> int:
+    """How many draws may be kept, over all chains."""
+    return limits.DRAW_BYTES // _bytes_per_draw(layout)
+
+
+def check_size(layout: Layout, draws: int) -> None:
     remedy = "Keep fewer draws, with `thin` if the chains must be long."
-    limits.require(size * draws, limits.DRAW_BYTES, "Bytes of draws", remedy)
+    limits.require(_bytes_per_draw(layout) * draws, limits.DRAW_BYTES, "Bytes of draws", remedy)
 
 
 def run_chains(
     layout: Layout,
     schedule: Schedule,
-    starts: list[Snapshot | None],
+    starts: Sequence[Snapshot | None],
     *,
     draws: int,
     seed: int,
     cores: int,
     progress: bool,
+    journal: Journal | None = None,
 ) -> tuple[list[Snapshot], dict[str, Array]]:
     """Add `draws` to each chain, from its snapshot or anew. Return their ends and the draws."""
     begun = starts[0].sweep if starts[0] else 0
     until = max(begun, schedule.warmup) + draws * schedule.thin
-    chains = len(starts)
-    ends: dict[int, Snapshot] = {}
+    chains, ends = len(starts), list(starts)
     found: dict[str, Array] = {}
-    legs = _legs(layout, schedule, starts, seed, until, min(cores, chains))
+
+    def unfinished(number: int) -> bool:
+        end = ends[number]
+        return end is None or end.sweep < until
+
+    def take(number: int, snapshot: Snapshot, kept: dict[str, Array]) -> None:
+        start, ends[number] = ends[number], snapshot
+        bar(snapshot.sweep - (start.sweep if start else 0))
+        last = schedule.kept(snapshot.sweep) - schedule.kept(begun)
+        for name, x in kept.items():
+            if name not in found:
+                found[name] = np.empty((chains, draws, *x.shape[1:]), x.dtype)
+            found[name][number, last - len(x) : last] = x
+
     with threadpool_limits(1), progress_bar("Sampling", chains * (until - begun), progress) as bar:
-        try:
+        for number in range(chains):
+            while journal and unfinished(number) and (done := journal.read(number, ends[number])):
+                take(number, *done)
+        left = {number: end for number, end in enumerate(ends) if unfinished(number)}
+        with closing(_legs(layout, schedule, left, seed, until, cores)) as legs:
             for number, snapshot, kept in legs:
-                bar(snapshot.sweep - (ends[number].sweep if number in ends else begun))
-                ends[number] = snapshot
-                last = schedule.kept(snapshot.sweep) - schedule.kept(begun)
-                for name, x in kept.items():
-                    if name not in found:
-                        found[name] = np.empty((chains, draws, *x.shape[1:]), x.dtype)
-                    found[name][number, last - len(x) : last] = x
-        finally:
-            legs.close()  # type: ignore[attr-defined]
-    return [ends[number] for number in range(chains)], found
+                if journal:
+                    journal.write(number, ends[number], snapshot, kept)
+                take(number, snapshot, kept)
+    return [end for end in ends if end], found

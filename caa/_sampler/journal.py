@@ -1,0 +1,80 @@
+"""The finished legs of an unfinished run, on disk, so that it can go on after being killed."""
+
+import hashlib
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+import pandas as pd
+
+from caa._model.layout import Layout
+from caa._sampler.chain import Snapshot
+from caa._util.arrays import Array
+from caa._util.messages import note
+from caa._util.seeds import resolve_seed
+from caa._version import __version__
+
+
+class Journal:
+    """The legs of the run with this layout and these settings. Any other run's are discarded."""
+
+    def __init__(self, folder: Path, layout: Layout, seed: int | None, settings: Any) -> None:
+        self.folder, index = folder, folder / "run.json"
+        name, before = _fingerprint(layout, [seed, settings]), {}
+        with suppress(OSError, ValueError):
+            before = json.loads(index.read_text("utf-8"))
+        if isinstance(before, dict) and before.get("name") == name:
+            self.seed = resolve_seed(before.get("seed"))
+            note("This run goes on from where an earlier one was stopped.", kind="resumed")
+        else:
+            self.discard()
+            self.seed = resolve_seed(seed)
+        self._index = json.dumps({"name": name, "seed": self.seed})
+
+    def _path(self, chain: int, start: Snapshot | None) -> Path:
+        return self.folder / f"{chain}-{start.sweep if start else 0}.npz"
+
+    def read(self, chain: int, start: Snapshot | None) -> tuple[Snapshot, dict[str, Array]] | None:
+        """The end and the draws of the leg from `start`, unless it is missing or cut short."""
+        try:
+            with np.load(self._path(chain, start)) as file:
+                about = json.loads(file["about"].item())
+                arrays, draws = (
+                    {name: file[f"{part}{i}"] for i, name in enumerate(about[part])}
+                    for part in ("arrays", "draws")
+                )
+            return Snapshot(arrays, about["random"], about["sweep"]), draws
+        except (OSError, EOFError, KeyError, ValueError, BadZipFile):
+            return None
+
+    def write(
+        self, chain: int, start: Snapshot | None, end: Snapshot, draws: dict[str, Array]
+    ) -> None:
+        parts = {"arrays": end.arrays, "draws": draws}
+        about = {part: list(x) for part, x in parts.items()}
+        found: dict[str, Any] = {
+            f"{part}{i}": x for part in parts for i, x in enumerate(parts[part].values())
+        }
+        found["about"] = json.dumps(about | {"random": end.random, "sweep": end.sweep})
+        if not self.folder.exists():
+            self.folder.mkdir()
+            (self.folder / "run.json").write_text(self._index, "utf-8")
+        np.savez(self._path(chain, start), **found)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _fingerprint(layout: Layout, settings: Any) -> str:
+    dataset, specification = layout.dataset, layout.specification
+    stocks = specification.stocks and specification.stocks.settings()
+    about = [__version__, specification.describe(layout.ages), stocks, dataset.neighbours, settings]
+    digest = hashlib.sha256(repr(about).encode() + dataset.age_error.tobytes())
+    for table in filter(None, (dataset.samples, dataset.weights, dataset.key)):
+        for frame in table.units, table.fish:
+            digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+    return digest.hexdigest()
