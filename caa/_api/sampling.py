@@ -14,8 +14,8 @@ from caa._numerics.diagnostics import RHAT_LIMIT, convergence
 from caa._output.checks.convergence import MAIN_SHARE
 from caa._predict.totals import Prediction
 from caa._sampler.journal import Journal
+from caa._sampler.problem import problem_of
 from caa._sampler.run import check_size, most_draws, run_chains
-from caa._sampler.sampled import posterior_means
 from caa._storage import StoredFit
 from caa._util.messages import recording, warn
 
@@ -51,7 +51,7 @@ def add_draws(
     )
     round_effects(layout, more)
     more |= {name: np.concatenate([x, more[name]], axis=1) for name, x in posterior.draws.items()}
-    longer = Posterior(layout, more, posterior.seed, posterior_means(ends))
+    longer = Posterior(layout, more, posterior.seed, problem_of(layout).sampled(ends))
     return replace(stored, posterior=longer, ends=ends)
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 from caa._model.layout import Layout
 from caa._model.posterior import variables
 from caa._sampler.chain import Snapshot
-from caa._sampler.imputation.key import Key
 from caa._sampler.journal import Journal
+from caa._sampler.problem import problem_of
 from caa._sampler.sweep import Sampler, Schedule
 from caa._util import limits
 from caa._util.arrays import Array
@@ -27,12 +27,10 @@ _LEG = 100
 Leg = tuple[int, Snapshot, dict[str, Array]]
 
 _worker_sampler: list[Sampler] = []
-# A key is slow to fit, and the same whenever its chains go on.
-_keys: WeakKeyDictionary[Layout, Key] = WeakKeyDictionary()
 
 
-def _set_up_worker(layout: Layout, schedule: Schedule, key: Key | None) -> None:
-    _worker_sampler[:] = [Sampler(layout, schedule, key)]
+def _set_up_worker(*arguments: Any) -> None:
+    _worker_sampler[:] = [Sampler(*arguments)]
 
 
 def _run_leg(
@@ -53,18 +51,17 @@ def _legs(
 ) -> Generator[Leg, None, None]:
     if not starts:
         return
-    if layout.imputed and layout not in _keys:
-        _keys[layout] = Key(layout)
-    key = _keys.get(layout)
+    problem = problem_of(layout)
+    arguments = problem.layout, schedule, problem.key, problem.margins
     if min(cores, len(starts)) == 1:
-        sampler = Sampler(layout, schedule, key)
+        sampler = Sampler(*arguments)
         for number, snapshot in starts.items():
             while snapshot is None or snapshot.sweep < until:
                 leg = _run_leg(number, snapshot, seed, until, sampler)
                 snapshot = leg[1]
                 yield leg
         return
-    with workers(min(cores, len(starts)), _set_up_worker, layout, schedule, key) as pool:
+    with workers(min(cores, len(starts)), _set_up_worker, *arguments) as pool:
         running = {pool.submit(_run_leg, n, start, seed, until) for n, start in starts.items()}
         while running:
             done, running = wait(running, return_when=FIRST_COMPLETED)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from caa._model.layout import Layout
-from caa._model.margins import Margins
 from caa._model.posterior import SAMPLED_SHARES
 from caa._sampler.chain import Chain, Snapshot
 from caa._sampler.true_ages import TrueAges
@@ -19,11 +18,10 @@ _PERIOD = 5
 class Sampled:
     """Sums each unit's classes over the sweeps, and records each margin's in every draw."""
 
-    def __init__(self, chain: Chain, layout: Layout, true_ages: TrueAges) -> None:
+    def __init__(self, chain: Chain, layout: Layout, true_ages: TrueAges, margins: Array) -> None:
         self.chain, self.layout, self.true_ages = chain, layout, true_ages
-        margins = Margins(layout)
-        self._fish = margins.fish[:, None]
-        self._rows = margins.design(layout.age.units).T * margins.weight
+        groups, self._rows = layout.groups, margins
+        self._fish = np.bincount(groups.unit, groups.count * groups.weight)[:, None]
         self._sums = chain.array(_SUMS, np.zeros((3, *true_ages.counts.shape)))
 
     def _shares(self) -> Array:

@@ -52,7 +52,13 @@ class Schedule:
 class Sampler:
     """Runs any chain of one model for a while, from a snapshot to a snapshot."""
 
-    def __init__(self, layout: Layout, schedule: Schedule, key: Key | None = None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        schedule: Schedule,
+        key: Key | None = None,
+        margins: Array | None = None,
+    ) -> None:
         self.layout, self.schedule, self.key = layout, schedule, key
         self.chain = chain = Chain(schedule.warmup)
         share = open_share(layout, imputed=key is not None)
@@ -83,8 +89,7 @@ class Sampler:
         )
         if key:
             self._imputation = chain.array("key.draw", [0.0])
-        flexible = layout.specification.defaults == "flexible"
-        self.sampled = Sampled(chain, layout, self.true_ages) if flexible else None
+        self.sampled = None if margins is None else Sampled(chain, layout, self.true_ages, margins)
         self._blank = chain.snapshot()
         self._aged_sweeps = 1 + schedule.warmup // 5 * schedule.split_start
 

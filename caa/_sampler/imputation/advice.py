@@ -3,6 +3,7 @@
 import numpy as np
 
 from caa._model.layout import Layout
+from caa._model.thinning import kept_units
 from caa._sampler.imputation.effects import key_terms
 from caa._util.messages import note, warn
 
@@ -14,6 +15,14 @@ def report_key(layout: Layout) -> None:
     if not layout.imputed:
         return
     _report_range(layout)
+    if (kept := kept_units(layout)) is not None:
+        note(
+            f"The parameters are drawn from {len(kept):,} of the {len(layout.age.units):,} units: "
+            "all with aged or weighed fish, and an even spread of the others in each cell. The "
+            "catch is calibrated to all of them.",
+            kind="thinning",
+            place=layout.dataset.samples.name,
+        )
     classes = layout.age.classes
     for block, directions in key_terms(layout).items():
         if directions < classes - 1:

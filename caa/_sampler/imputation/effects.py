@@ -5,10 +5,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from caa._input.data.units import WHOLE
 from caa._model.block import Block
 from caa._model.layout import Layout
 from caa._model.precision import Precision
 from caa._sampler.imputation.multinomial import Effect, Spread
+from caa._terms.term import Term
 from caa._util import limits
 from caa._util.arrays import Array
 
@@ -18,6 +20,8 @@ _ROWS, _FEWER_ROWS, _MINOR_SHARE = 1800, 400, 0.03
 _MOST_LEVELS = 12_000
 # Patterns over ages for an effect of the unit's lengths or time.
 _DIRECTIONS = 6
+# Standard deviations from the mean age at which a trend over ages flattens.
+_LEVELS_OFF = 1.5
 
 
 class Shapes:
@@ -33,7 +37,11 @@ class Shapes:
         age, log_age, size = (_standardised(x, totals + 0.1) for x in (years, np.log(years), size))
         same = np.kron(np.eye(stocks), np.ones((len(ages),) * 2))
         smooth = same * np.exp(-0.5 * (log_age[:, None] - log_age) ** 2)
-        lines = [np.outer(x, x) for x in (size, (size**2 - 1) / 2, age)]
+        self._mortality = np.outer(age, age)
+        # These level off: a random slope that reached the oldest ages would multiply their mean.
+        bend, age = (_LEVELS_OFF * np.tanh(x / _LEVELS_OFF) for x in (size, age))
+        size = 2 * _LEVELS_OFF * np.tanh(size / (2 * _LEVELS_OFF))
+        lines = [np.outer(x, x) for x in (size, bend**2 - 1, age)]
         # A year class is strong in both sexes, and often in both stocks.
         free = 0.7 * np.equal.outer(years, years) + 0.3 * np.eye(len(years))
         self._shapes = np.array([*lines, smooth, free, same, same * lines[0]])
@@ -41,6 +49,11 @@ class Shapes:
     def spread(self, *sds: float) -> Spread:
         """From first guesses at the standard deviations: the five shapes', then the stocks'."""
         return Spread(self._shapes, np.array([*sds, sds[-1] / 3]) ** 2)
+
+    def abundance(self) -> Spread:
+        """For the log numbers in each class, which fall steadily with age."""
+        wide = self.spread(2, 1, 1, 1, 0.7, 2)
+        return Spread(np.array([*wide.shapes, self._mortality]), np.r_[wide.guesses, 4])
 
     def usual(self, size: float) -> Spread:
         return self.spread(*(size * np.array([0.3, 0.1, 0.1, 0.15, 0.1, 0.3])))
@@ -73,18 +86,18 @@ def shared_effects(
 ) -> list[Effect]:
     """Each class's abundance, and corrections to the guide's `mean` and `sd` by (time, class)."""
     ones, classes = sparse.csr_array(np.ones((units, 1))), mean.shape[1]
-    times, bend = len(mean), (place**2 - 1) / 2
+    times, place = len(mean), np.tanh(place / _LEVELS_OFF)
     residual = np.stack([-mean, np.ones(mean.shape), np.zeros(mean.shape)], axis=1) / sd[:, None]
     shift, spread = shapes.leading(shapes.spread(0.3, 0.2, 0.1, 0.2, 0.1, 0.3), 2 * _DIRECTIONS)
-    widths = np.stack([np.ones(mean.shape), place, bend], axis=-1)[:, None]
+    widths = np.stack([np.ones(mean.shape), place, place**2 - 0.3], axis=-1)[:, None]
     sharpness = normal_log_density(mean, sd)[..., None] * widths
     return [
-        Effect(ones, _on_intercept(np.eye(classes)), shapes.spread(2, 1, 2, 1, 0.7, 2)),
+        Effect(ones, _on_intercept(np.eye(classes)), shapes.abundance()),
         Effect(ones, (residual[..., None] * shift).reshape(times, 3 * classes, -1), spread),
         Effect(
             ones,
             sharpness.reshape(times, 3 * classes, -1),
-            Spread(np.diag([0.4, 0.15, 0.1])[None] ** 2, np.ones(1)),
+            Spread(np.diag([0.4, 0.2, 0.2])[None] ** 2, np.ones(1)),
         ),
     ]
 
@@ -103,11 +116,13 @@ def slope_effect(shapes: Shapes, x: Array, aged: NDArray[np.bool_], size: float)
 def key_terms(layout: Layout) -> dict[Block, int]:
     """The age formula's terms that the key can learn, and how many patterns over ages each gets."""
     key, groups, classes = layout.dataset.key, layout.groups, layout.age.classes
+    own = [("unit",), (WHOLE,)] if key else [("unit",)]
     ranks = {
         block: block.precision.rank
         for block in layout.age.terms
         if block.precision.rank
-        and not (block.is_haul_size or block.term.columns == ("unit",))
+        and not (block.is_haul_size or block.term.columns in own)
+        and type(block.term).age_design is Term.age_design
         and (groups.aged[groups.reading].any() or (key and _complete(block, key.units).any()))
     }
     remedy = 'Merge some, or set length_only = "cut".'

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from caa._model.layout import Layout
 from caa._model.observations import Groups, distinct
@@ -19,7 +20,7 @@ from caa._sampler.imputation.guide import Guide, size_of
 from caa._sampler.imputation.multinomial import Counts, Multinomial, softmax
 from caa._util.arrays import Array, Index
 
-_CALIBRATION_DRAWS = 20
+_ANTITHETIC_PAIRS = 20
 # Times of year are rounded to weeks.
 _WEEKS = 52
 # Length classes within which the aged fish are raised to the measured ones, and the most by which.
@@ -155,25 +156,37 @@ class Key:
         """
         rng, centre = np.random.default_rng(0), self.model.centre
         mode, drawn = fish @ softmax(self._logits(centre, unit, z)), 0.0
-        for _ in range(_CALIBRATION_DRAWS):
+        for _ in range(_ANTITHETIC_PAIRS):
             away = self.model.deviation(rng)
             for x in centre + away, centre - away:
-                drawn += fish @ softmax(self._logits(x, unit, z)) / (2 * _CALIBRATION_DRAWS)
+                drawn += fish @ softmax(self._logits(x, unit, z)) / (2 * _ANTITHETIC_PAIRS)
         centre[:, 0] += np.log(mode / drawn)
 
-    def chances(self, rng: np.random.Generator) -> Array:
+    def chances(self, deviation: Array) -> Array:
         """For one draw of the key, the chance of each class in each group of unread fish."""
         groups, unread = self.groups, self._unread
-        coefficients = self.model.centre + self.model.deviation(rng)
+        coefficients = self.model.centre + deviation
         logits = self._logits(coefficients, groups.unit[unread], self._z[unread])
         if self._types is not None:
             logits[~groups.possible[groups.reading[unread]].repeat(self._ages, axis=1)] = -np.inf
         return softmax(logits)
 
+    def expected(self) -> Array:
+        """By (unit, class), for the unread fish: their share, their number and their Σ length³."""
+        groups, unread, rng = self.groups, self._unread, np.random.default_rng(1)
+        pairs = (self.model.deviation(rng) for _ in range(_ANTITHETIC_PAIRS))
+        chances = sum(self.chances(x) + self.chances(-x) for x in pairs) / (2 * _ANTITHETIC_PAIRS)
+        fish = groups.count * groups.weight
+        share = fish / np.bincount(groups.unit, fish)[groups.unit]
+        where = groups.unit[unread], np.arange(len(unread))
+        shape = groups.unit[-1] + 1, len(unread)
+        values = share, fish, fish * np.exp(3 * groups.size)
+        return np.array([sparse.csr_array((x[unread], where), shape) @ chances for x in values])
+
     def impute(self, rng: np.random.Generator) -> Groups:
         """The groups, with a reading drawn for every measured fish that has none."""
         groups, unread = self.groups, self._unread
-        drawn = rng.multinomial(groups.count[unread], self.chances(rng))
+        drawn = rng.multinomial(groups.count[unread], self.chances(self.model.deviation(rng)))
         row, kind = np.nonzero(drawn)
         count, (stock, age) = drawn[row, kind], np.divmod(kind, self._ages)
         certainty = groups.certainty[groups.reading[unread[row]]]
