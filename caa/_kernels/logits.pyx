@@ -114,37 +114,45 @@ def update_scalars(
             i += BATCH
 
 
+cdef cloned _absorb_gamma(
+    double *logits, double *mean, double *rate, const double *counts, Py_ssize_t classes,
+    double unseen_sd, bitgen_t *bits,
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double top = logits[0], level = 0, total = 0, fish = 0, factor, shift
+    for k in range(classes):
+        top = logits[k] if logits[k] > top else top
+        level += logits[k] - mean[k]
+        fish += counts[k]
+    level = level / classes - unseen_sd * random_standard_normal(bits)
+    for k in range(classes):
+        rate[k] = logits[k] - top if logits[k] - top > -300 else -300
+    exponentiate(rate, classes)
+    for k in range(classes):
+        total += rate[k]
+    # A unit without fish has G = 0.
+    factor = max(random_standard_gamma(bits, fish), 1e-150) / total
+    shift = log(factor) - top
+    for k in range(classes):
+        logits[k] += shift
+        mean[k] += level + shift
+        rate[k] *= factor
+
+
 def absorb_gamma(
-    double[:, ::1] logits, double[:, ::1] mean, double[:, ::1] work, const double[:, ::1] counts,
+    double[:, ::1] logits, double[:, ::1] mean, double[:, ::1] rate, const double[:, ::1] counts,
     double sd, rng,
 ):
-    """Draw each unit's G, and add log G to its logits and their prior mean.
+    """Draw each unit's G, add log G to its logits and their prior mean, and set `rate` to match.
 
     The counts cannot see the average of a unit's own effects, so that is first drawn from its
-    prior, in which each effect has this `sd`.
+    prior, as if they were independent with this `sd`.
     """
     cdef bitgen_t *bits = bits_of(rng)
-    cdef Py_ssize_t u, k, units = logits.shape[0], classes = logits.shape[1]
-    cdef double top, total, fish, shift
+    cdef Py_ssize_t u, classes = logits.shape[1]
     with rng.bit_generator.lock, nogil:
-        for u in range(units):
-            top, total = logits[u, 0], 0
-            for k in range(classes):
-                top = max(top, logits[u, k])
-                total += logits[u, k] - mean[u, k]
-            shift = total / classes - sd / sqrt(classes) * random_standard_normal(bits)
-            for k in range(classes):
-                logits[u, k] -= top
-                mean[u, k] += shift - top
-                work[u, k] = bounded(logits[u, k])
-        exponentiate(&work[0, 0], units * classes)
-        for u in range(units):
-            total = fish = 0
-            for k in range(classes):
-                total += work[u, k]
-                fish += counts[u, k]
-            # A unit without fish has G = 0.
-            shift = log(max(random_standard_gamma(bits, fish), 1e-150) / total)
-            for k in range(classes):
-                logits[u, k] += shift
-                mean[u, k] += shift
+        for u in range(logits.shape[0]):
+            _absorb_gamma(
+                &logits[u, 0], &mean[u, 0], &rate[u, 0], &counts[u, 0], classes,
+                sd / sqrt(classes), bits,
+            )

@@ -149,6 +149,25 @@ cdef class Stacked:
             )
         return sums[1] - sums[0] if isfinite(sums[0]) else NAN
 
+    def whiten(self, const double[:, :, ::1] products):
+        """For each of many `products`, rows whose squares sum to its bᵀA⁻¹b."""
+        result = np.empty((products.shape[0], self.pattern.size, self.count))
+        cdef double[:, :, ::1] out = result
+        cdef double[:, ::1] root = np.sqrt(self.inverse)
+        cdef Py_ssize_t i, j, k, p, lanes = self.pattern.lanes
+        with nogil:
+            for i in range(products.shape[0]):
+                for j in range(self.pattern.size):
+                    for k in range(self.count):
+                        self.x[j, k] = self.weights[0, k] * products[i, self.order[j], k]
+                for j in range(self.pattern.size):
+                    for k in range(self.count):
+                        out[i, j, k] = self.x[j, k] * root[j, k]
+                        self.x[j, k] *= self.inverse[j, k]
+                    for p in range(self.start[j] + 1, self.start[j + 1]):
+                        subtract(&self.x[self.rows[p], 0], &self.values[p, 0], &self.x[j, 0], lanes)
+        return result
+
     def sample(self, const double[:, ::1] z):
         """Column k from N(A⁻¹b, A⁻¹) for matrix k, given standard normal z."""
         result = np.empty((self.pattern.size, self.count))

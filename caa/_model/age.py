@@ -39,6 +39,8 @@ class AgeSubmodel(Submodel):
         self.cosines, self.frequency = cosines(len(ages), stocks)
         self.directions: dict[Block, Array] = {}
         for block in self.terms:
+            if block.by_age and (len(ages) == 1 or not block.precision.rank):
+                raise block.call.error("This term needs more ages and levels. Remove it.")
             shapes = block.directions((ages - ages.mean()) / (ages.std() or 1.0))
             if shapes is not None:
                 shapes = np.tile(shapes, (stocks, 1))

@@ -63,6 +63,11 @@ class CosineBlockDraw(BlockDraw):
         self._z = rng.standard_normal(self._products.shape)
 
     def log_marginal(self) -> float:
+        value = self.factor(self._products)
+        return -math.inf if math.isnan(value) else 0.5 * (value - self.weights[0] @ self._spectrum)
+
+    def factor(self, products: Array) -> float:
+        """Factor at the current parameters; return twice the marginal, less the logits' squares."""
         system, weights = self.system, self.weights
         variance = self.unit.walker.values["unit.sd"] ** 2
         value = self.copies * (system.update_prior() - system.units * math.log(variance))
@@ -71,8 +76,7 @@ class CosineBlockDraw(BlockDraw):
             weights[i] = structure.spectrum[1:]
             value += self._ranks[i] * structure.visible
         weights[0] /= variance
-        value += self.factors.factor(self.gram, system.prior, weights, self._products)
-        return -math.inf if math.isnan(value) else 0.5 * (value - weights[0] @ self._spectrum)
+        return value + self.factors.factor(self.gram, system.prior, weights, products)
 
     def draw(self) -> Array:
         return self.factors.sample(self._z) @ self.cosines

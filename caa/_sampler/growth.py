@@ -14,6 +14,7 @@ from caa._util.arrays import Array
 _FREEDOM = 5
 # An ellipse whose independence steps are accepted less often than this is a poor fit.
 _POOR = 0.45
+_FORGETTING = 0.01
 _LEAST_WARMUP = 100
 # The limits of the first ellipse's axes.
 _FIRST_WIDTHS = 1e-4, 1.0
@@ -32,7 +33,12 @@ class GrowthWalker(Walker):
         self.covariance = chain.array(f"{name}.covariance", np.eye(size))
         self.stride = StepSize(chain, f"{name}.stride", 2.3)
         self.acceptance = chain.array(f"{name}.acceptance", [0.5])
-        self.ridge = MixtureProposal(chain, f"{name}.ridge", size)
+        self.mixture = MixtureProposal(chain, f"{name}.ridge", size)
+
+    @property
+    def is_easy(self) -> bool:
+        """Whether a few independence steps give a nearly independent draw."""
+        return not self.mixture.fitted and self.acceptance.item() >= _POOR
 
     def _at(self, point: Array, target: Target) -> float:
         self.point[:] = point
@@ -80,8 +86,9 @@ class GrowthWalker(Walker):
             z = inverse @ (point - self.centre)
             return -0.5 * (_FREEDOM + size) * math.log1p(z @ z / _FREEDOM)
 
-        steps = 1 if self.ridge.fitted else size
-        for _ in range(steps):
+        easy = self.is_easy
+        steps = 1 if self.mixture.fitted else size
+        for _ in range(1 if easy else steps):
             z = rng.standard_normal(size)
             step = self.stride.draw() / math.sqrt(z @ z) * (root @ z)
             self.stride.learn(attempt(self.point + step, 0.0))
@@ -89,13 +96,14 @@ class GrowthWalker(Walker):
             z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
             point = self.centre + root @ z
             accepted = attempt(point, log_proposal(self.point) - log_proposal(point))
-            self.acceptance += 0.01 * (accepted - self.acceptance)
-        if self.ridge.fitted:
-            self.ridge.move(self.point, attempt)
+            if self.chain.adapting:
+                self.acceptance += _FORGETTING * (accepted - self.acceptance)
+        if self.mixture.fitted:
+            self.mixture.move(self.point, attempt)
         halfway = self.chain.sweep == self.chain.warmup // 2 >= _LEAST_WARMUP // 2
         if halfway and size > 1 and self.acceptance < _POOR:
             old = self.point.copy(), self.values, self.log_prior
-            self.ridge.fit(lambda point: self._at(point, target), old[0], root.astype(float))
+            self.mixture.fit(lambda point: self._at(point, target), old[0], root.astype(float))
             self.point[:], self.values, self.log_prior = old
         if self.chain.adapting:
             share, away = 1 / (20 + 0.4 * self.chain.sweep), self.point - self.centre

@@ -85,6 +85,10 @@ class LowRank:
         walker.walk(log_marginal, current, draw)
         return drawn
 
+    def information(self, of_logits: Array) -> Array:
+        """The precision that independent `of_logits` give each effect."""
+        return self.walker.design.power(2).T @ of_logits @ self.directions.T**2
+
     def shift(self, logits: Array, rate: Array, counts: Array) -> None:
         prior = self.walker.structure()[0] * self.walker.values["sd"] ** -2
         for i, direction in enumerate(self.directions):

@@ -12,6 +12,7 @@ from caa._kernels.logits import absorb_gamma, update_scalars
 from caa._kernels.scale import follow
 from caa._model.age import AgeSubmodel
 from caa._sampler.block_draw import BlockDraw, CosineBlockDraw
+from caa._sampler.by_age import ByAge
 from caa._sampler.chain import Chain
 from caa._sampler.low_rank import LowRank
 from caa._sampler.metropolis import Walker
@@ -39,10 +40,12 @@ class Proportions:
         self.chain, self.submodel, self.counts = chain, submodel, counts
         self.classes = submodel.classes
         self.blocks = [
-            Effects(chain, b, _PERIOD) for b in submodel.blocks if b not in submodel.directed
+            Effects(chain, b, _PERIOD)
+            for b in submodel.blocks
+            if not (b in submodel.directed or b.by_age)
         ]
         self.system = system = System([Part(effects) for effects in self.blocks])
-        self.directed = [
+        self.low_rank = [
             LowRank(chain, Effects(chain, block), directions, self.blocks)
             for block, directions in submodel.directions.items()
         ]
@@ -51,10 +54,15 @@ class Proportions:
         self.priors = [AgePrior(submodel, e.block.over_age, e) for e in self.blocks]
         self.correlated = any(prior.over_age for prior in (self.unit, *self.priors))
         self._block = BlockDraw(system, self.unit)
-        if self.correlated and self.classes > 1:
-            self._block = CosineBlockDraw(system, self.unit, self.priors)
+        by_age = [Effects(chain, block) for block in submodel.blocks if block.by_age]
+        self.by_age: list[ByAge] = []
+        if by_age or (self.correlated and self.classes > 1):
+            self._block = block = CosineBlockDraw(system, self.unit, self.priors)
+            self.by_age = [ByAge(chain, walker, block) for walker in by_age]
+        # The terms that give their effects a shape over ages, and have steps of their own.
+        self.shaped: list[LowRank | ByAge] = [*self.low_rank, *self.by_age]
         self._collapsed = [self.noise, *(e for e in self.blocks if len(e.point))]
-        self.walkers = [*self._collapsed, *(term.walker for term in self.directed)]
+        self.walkers = [*self._collapsed, *(term.walker for term in self.shaped)]
         self.effects = chain.array("age.effects", np.zeros((system.size, self.classes)))
         self.logits = chain.array("age.logits", np.zeros(counts.shape))
         self.rate, self.residual, self._work = np.zeros((3, *counts.shape))
@@ -81,9 +89,9 @@ class Proportions:
                 moves.append((CorrelatedScale(chain, prior, self.effects[span]), move))
             elif "sd" in prior.walker.parameters.free:
                 moves.append((Scale(chain, prior.walker, "sd", self.effects[span]), move))
-        for term in self.directed:
+        for term in self.shaped:
             if "sd" in term.walker.parameters.free:
-                move = partial(self._follow_directed, term)
+                move = partial(self._follow_shaped, term)
                 moves.append((Scale(chain, term.walker, "sd", term.effects), move))
         return [(scale, move) for scale, move in moves if scale.moves and scale.effects.size]
 
@@ -102,7 +110,7 @@ class Proportions:
     def set_haul_size(self, residuals: Array) -> None:
         self.system.set_haul_size(residuals)
         self._shift.set_haul_size(residuals)
-        for term in self.directed:
+        for term in self.shaped:
             term.set_haul_size(residuals)
         self._block.refresh()
 
@@ -117,21 +125,25 @@ class Proportions:
 
     def catch_up(self) -> None:
         """An extra round of the moves that see the counts, after these have changed."""
-        self.draw_units()
+        self.draw_units(after_change=True)
         self.shift()
 
     def mean(self) -> Array:
         """The units' logits without their own effects."""
         mean = self.system.design.times(self.effects)
-        for term in self.directed:
+        for term in self.shaped:
             mean += term.logits()
         return mean
 
     def draw_block(self) -> None:
         """Move the parameters with the effects integrated out, then draw the effects."""
         block, response = self._block, self.logits.copy()
-        for term in self.directed:
+        for term in self.shaped:
             response -= term.logits()
+        for cohorts in self.by_age:
+            response += cohorts.logits()
+            cohorts.draw(response)
+            response -= cohorts.logits()
         block.observe(response, self.chain.rng)
 
         def draw() -> None:
@@ -141,16 +153,16 @@ class Proportions:
         draw()
         for walker in self._collapsed:
             current = walker.walk(block.log_marginal, current, draw)
-        if self.directed:
+        if self.low_rank:
             residual, priors = self.logits - self.mean(), [p().matrix for p in self.priors]
-            for term in self.directed:
-                term.draw(residual, self.effects, self.unit_precision(), priors)
+            for low_rank in self.low_rank:
+                low_rank.draw(residual, self.effects, self.unit_precision(), priors)
 
     def unit_precision(self) -> Array:
         """The precision over classes of a unit's own effects."""
         return self.unit().matrix * self.noise.values["unit.sd"] ** -2
 
-    def draw_units(self) -> None:
+    def draw_units(self, after_change: bool = False) -> None:
         """Restore the unseen direction, draw G, and update every logit and its `rate`."""
         rng, sd, system = self.chain.rng, self.noise.values["unit.sd"], self.system
         centre(self.effects)
@@ -171,7 +183,8 @@ class Proportions:
         np.subtract(self.logits, mean, out=self.residual)
         if self.unit.over_age:
             state = self.logits, self.rate, self.counts, self.residual, structure.band / sd**2
-            update_classes(*state, rng)
+            if after_change or self.chain.is_turn(_PERIOD):
+                update_classes(*state, rng)
             update_windows(*state, structure.cuts(self._through), rng)
 
     def shift(self) -> None:
@@ -185,7 +198,7 @@ class Proportions:
                 lines.move_correlated(*effects, *state, *bands, rng, *span)
             else:
                 lines.move(*effects, *state, None, rng, *span)
-        for term in self.directed:
+        for term in self.shaped:
             term.shift(*state)
 
     def _follow_unit(self, change: Array, threshold: float) -> bool:
@@ -205,7 +218,7 @@ class Proportions:
     def _follow_term(self, span: slice, change: Array, threshold: float) -> bool:
         return self._follow(self.system.design.times(change, span.start), threshold)
 
-    def _follow_directed(self, term: LowRank, change: Array, threshold: float) -> bool:
+    def _follow_shaped(self, term: LowRank | ByAge, change: Array, threshold: float) -> bool:
         return self._follow(term.logits(change), threshold)
 
     def _tune(self) -> None:
@@ -220,14 +233,14 @@ class Proportions:
             return
         self._share[:] = 1 / (1 + self.mean_rate / self.unit_precision().diagonal())
         passed = self._share * self.mean_rate
-        directions = {term.walker.name: term.directions for term in self.directed}
+        shaped = {term.walker.name: term for term in self.shaped}
         for scale, _ in self.scales:
-            information = self.mean_rate
-            if isinstance(scale.walker, Effects):
-                information = scale.walker.design.power(2).T @ passed
-            if scale.walker.name in directions:
-                information = information @ directions[scale.walker.name].T ** 2
-            scale.tune(information)
+            if scale.walker.name in shaped:
+                scale.tune(shaped[scale.walker.name].information(passed))
+            elif isinstance(scale.walker, Effects):
+                scale.tune(scale.walker.design.power(2).T @ passed)
+            else:
+                scale.tune(self.mean_rate)
 
     def haul_size_evidence(self, residuals: Array) -> tuple[Array, Array]:
         """What the units' logits say of their haul-size residuals: precision, and its pull."""
@@ -240,7 +253,7 @@ class Proportions:
 
     def record(self) -> dict[str, Any]:
         found: dict[str, Any] = {"age": self.effects}
-        for term in self.directed:
+        for term in self.shaped:
             found[term.walker.name] = term.effects
         for walker in self.walkers:
             found |= walker.record()
@@ -252,9 +265,9 @@ class Proportions:
         recorded -= recorded.mean(axis=-1, keepdims=True)
         spans = zip(self.blocks, self.system.spans, strict=True)
         found = {effects.block: recorded[:, span] for effects, span in spans}
-        found |= {term.walker.block: draws[term.walker.name] for term in self.directed}
+        found |= {term.walker.block: draws[term.walker.name] for term in self.shaped}
         for block, effects in found.items():
             if len(block.precision.constraints):
                 effects = block.precision.basis.toarray() @ effects
             # Single precision halves the largest arrays, and is far finer than Monte Carlo error.
-            draws[block.name] = effects.astype(np.float32)
+            draws[block.name] = (effects[..., 0] if block.by_age else effects).astype(np.float32)

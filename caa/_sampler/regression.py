@@ -34,8 +34,7 @@ class Regression:
     ) -> None:
         self.chain, self.submodel, self.rows = chain, submodel, rows
         self.used, name = used.astype(float), submodel.name
-        # Growth parameters need every sweep.
-        self.period = 1 if len(submodel.growth_parameters) else _PERIOD
+        self.period = _PERIOD
         self.blocks = [Effects(chain, block) for block in submodel.blocks]
         parts = [Part(e, feature) for e in self.blocks for feature in submodel.features[e.block]]
         self.system = System(parts, submodel.width)
@@ -78,7 +77,8 @@ class Regression:
 
     @property
     def is_due(self) -> bool:
-        return self.chain.is_turn(self.period)
+        # Growth parameters that are far from normal need every sweep.
+        return self.chain.is_turn(self.period) or not self.growth.is_easy
 
     def refresh(self) -> None:
         self.changed = True

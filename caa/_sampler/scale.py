@@ -134,10 +134,10 @@ class CorrelatedScale(Scale):
             threshold -= self._log_prior(self.effects + self._change, new, new_sd)
             return follow(self._seen, threshold + self._log_prior(self.effects, old, sd))
 
-        for move in self.moves:
-            if self.walker.move(*move, gain):
-                self.effects += self._change
-                sd, old = self.walker.values[self.key], self.prior()
+        # The sd mixes worst, and has two turns for each of the other parameters' one.
+        turns = [self.moves[0], *self.moves]
+        if self.walker.move(*turns[self.chain.sweep % len(turns)], gain):
+            self.effects += self._change
 
 
 class UnitScale(CorrelatedScale):

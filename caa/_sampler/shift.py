@@ -21,6 +21,7 @@ class Shift:
 
     With `fold`, the first term is the constant. `rows` and `columns` are the lower triangle of the
     prior precision, whose values lie at `slots`. `spans` are the terms' ranges among the moves.
+    A `design` replaces that of the only term.
     """
 
     def __init__(
@@ -32,12 +33,13 @@ class Shift:
         classes: int,
         *,
         fold: bool,
+        design: sparse.csr_array | None = None,
     ) -> None:
         lines, moves, constants = zip(*(_level_lines(e, fold) for e in blocks), strict=True)
         effects = sparse.csr_array(sparse.block_diag(lines))
         constant = sparse.csr_array(np.concatenate(constants)[:, None])
         constant.resize(effects.shape)
-        units = sparse.csr_array(sparse.vstack(moves))
+        units = sparse.csr_array(sparse.vstack(moves) if design is None else design.T)
         units.sort_indices()
         changing = np.repeat([e.block.is_haul_size for e in blocks], [m.shape[0] for m in moves])
         self._values = units.data

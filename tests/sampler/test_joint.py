@@ -142,6 +142,14 @@ WORLDS = {
         Formula("haulsize", constant=1e-6, unit=0.9),
         stocks=STOCKS,
     ),
+    "cohorts": World(
+        age(
+            Term("cohort", "year", WIDE), Term("iid", "boat", WIDE, RHO), Term("trend", "gear", 0.4)
+        ),
+        size("length"),
+        IDLE,
+        stocks=STOCKS,
+    ),
     "2001": World(
         age(Term("fixed", "year", 0.6), Term("icar", "area", WIDE), Term("trend", "unit", WIDE)),
         size(

@@ -91,6 +91,10 @@ class Term:
     def design(self, table):
         if self.kind in ("constant", "slope", "haulsize"):
             return np.ones((len(table), 1))
+        if self.kind == "cohort":
+            # By (unit, age, level), for the three ages and two years of the worlds that have it.
+            born = table[self.column].to_numpy(int)[:, None] - np.arange(1, 4)
+            return (born[..., None] == np.arange(-2, 2)).astype(float).reshape(-1, 4)
         if self.kind == "linear":
             sampled = UNITS[self.column].to_numpy()
             return (table[[self.column]].to_numpy() - sampled.mean()) / sampled.std()
@@ -185,7 +189,7 @@ class Submodel:
                 priors[f"{name}.{term.label}.phi"] = (0.0, 1.0)
         state = {key: from_prior(prior, rng, copies) for key, prior in priors.items()}
         for term in self.formula.terms:
-            key, width = f"{name}.{term.label}", 1 if term.kind == "trend" else classes
+            key, width = f"{name}.{term.label}", 1 if term.kind in ("trend", "cohort") else classes
             values, vectors = np.linalg.eigh(term.precision(state.get(f"{key}.phi")))
             root = vectors * np.where(values > 1e-9, values, np.inf)[..., None, :] ** -0.5
             effects = root @ rng.standard_normal((copies, values.shape[-1], width))
@@ -206,6 +210,10 @@ class Submodel:
                 z = rng.standard_normal((len(state[key]), units, state[key].shape[2]))
                 z = correlated(z, state[f"{key}.age_rho"], ages) if term.rho else z
                 found[term] = state[f"{key}.sd"][:, None, None] * z
+            if term.kind == "cohort":
+                found[term] = np.tile(
+                    found[term].reshape(-1, units, 3), state["age.constant"].shape[2] // 3
+                )
             if term.kind == "haulsize":
                 found[term] = found[term] * residuals[..., None]
         return found

@@ -104,6 +104,7 @@ class _Chooser:
                 self._effects(submodel, block, effect)
         if stocks := layout.specification.stocks:
             usual = [0.8 if all(s.types) else float(bool(s.types[0])) for s in stocks.members]
+            usual *= len(stocks.sexes) or 1
             share = self.rng.random(len(usual)) if self.prior else np.array(usual)
             share = self.values.setdefault("stocks.certain", share)
             if ((share < 0) | (share > 1)).any():
