@@ -10,7 +10,7 @@ import pandas as pd
 
 from caa import _storage
 from caa._output.checks.verdict import verdict
-from caa._output.exports import write_exports
+from caa._output.exports import files_of, write_exports
 from caa._output.report.view import View
 from caa._predict.design_based import summarise
 from caa._predict.summaries import By, Summaries, check_plus_group
@@ -192,7 +192,8 @@ class Catch(Summaries):
         Parameters
         ----------
         directory : path
-            The folder to write to, which is made if need be.
+            The folder to write to, which is made if need be. A file of your own that is in the way
+            is kept as NAME.bak.
         formats : str or list of str
             Any of "sam", "gadget", "intercatch", "ss3", "wham", "flr" and "cef".
         year : int, optional
@@ -207,7 +208,8 @@ class Catch(Summaries):
         >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
         >>> fit.predict("landings.csv").export("exports", "sam", year=2024, plus_group=10)
         """
-        with writing(directory) as folder:
+        formats = formats if isinstance(formats, str) else list(formats)
+        with writing(directory, files_of(formats)) as folder:
             write_exports(
                 self, folder, formats=formats, year=year, plus_group=plus_group, **options
             )

@@ -4,6 +4,7 @@ import os
 import shutil
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from caa._api.analysis import prepare_analysis
@@ -12,6 +13,7 @@ from caa._api.model import sample
 from caa._output.exports import FILES, write_exports
 from caa._output.report.areas import find_areas
 from caa._settings import Analysis, read_analysis
+from caa._util.background import meanwhile
 from caa._util.files import write_csv, writing
 from caa._util.messages import recording
 
@@ -72,15 +74,14 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
         ):
             journal = None if out is None else Path(out).expanduser() / _JOURNAL
             fit = sample(replace(prepared, journal=journal), **analysis.sampler, progress=progress)
-            if folder is not None:
-                # First of all, so that no later failure can lose it.
-                fit.save(folder / "fit.nc")
-            plus_group = analysis.output.plus_group
-            catch = fit._predict(prepared.landings, [], plus_group, lengths=out is not None)
-            with recording() as said:
-                catch._warn_of_checks(plus_group)
-            catch.notes += said
-            if folder is not None:
+            predict = partial(
+                fit._predict, prepared.landings, [], analysis.output.plus_group, judge=True
+            )
+            if folder is None:
+                return predict()
+            # The fit is saved first of all, so that no later failure can lose it.
+            with meanwhile(lambda: fit.save(folder / "fit.nc"), fit._cores):
+                catch = predict(lengths=True)
                 _write(catch, analysis, folder)
     if journal:
         shutil.rmtree(journal, ignore_errors=True)
@@ -89,21 +90,22 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
 
 def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
     output, shown = analysis.output, analysis.output.summary
-    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+    # This adds to the notes, which are saved too.
     write_csv(catch.design_based(**shown), folder / "design_based.csv")
-    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
-    if output.by:
-        write_csv(catch.at_age(output.by, **shown), folder / _BY)
-        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
-    if catch._layout.length:
-        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
-    write_exports(
-        catch,
-        folder,
-        formats=output.formats,
-        year=output.year,
-        plus_group=output.plus_group,
-        **output.options,
-    )
-    catch.report(folder / "report.html", output.by, **shown, polygons=analysis.polygons)
-    catch.save(folder / "catch.nc")
+    with meanwhile(lambda: catch.save(folder / "catch.nc"), catch._prediction.cores):
+        write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+        write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
+        if output.by:
+            write_csv(catch.at_age(output.by, **shown), folder / _BY)
+            write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
+        if catch._layout.length:
+            write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+        write_exports(
+            catch,
+            folder,
+            formats=output.formats,
+            year=output.year,
+            plus_group=output.plus_group,
+            **output.options,
+        )
+        catch.report(folder / "report.html", output.by, **shown, polygons=analysis.polygons)

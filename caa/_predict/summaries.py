@@ -29,7 +29,10 @@ By = str | Sequence[str] | None
 _UNITS = {"number": "fish", "mean_length": "cm", "mean_weight": "kg"}
 # Draws that give a posterior mean well enough for a figure, or for ranking cells.
 _ROUGH_DRAWS = 100
-_TAKEN = (*_UNITS, "age", "length", "sd", "cv", "lower", "upper", "ess", "rhat", "chain", "draw")
+# From so many groups on, those that are alike are predicted as one.
+_MANY_GROUPS = 100
+_COLUMNS = "number", "sd", "cv", "lower", "upper", "mean_length", "mean_weight", "ess", "rhat"
+_TAKEN = (*_COLUMNS, "age", "length", "chain", "draw")
 
 
 def names_in(by: Any) -> list[str]:
@@ -138,7 +141,9 @@ class _Summaries:
             # The whole catch and the latest breakdown are kept.
             self._known = {k: totals for k, totals in self._known.items() if not k}
             self._known[key] = self._prediction.at_age(group)
-        totals = self._known[key]
+        return self._measures(self._known[key], plus_group, total)
+
+    def _measures(self, totals: Totals, plus_group: int | None, total: bool) -> dict[str, Array]:
         number, length, weight = (
             self._fold(x, plus_group, total) for x in (totals.number, totals.length, totals.weight)
         )
@@ -165,18 +170,19 @@ class _Summaries:
             table.insert(0, "sex", table.pop("sex"))
         return table
 
-    def _table(self, by: By, axes: dict[str, Any], number: Array, interval: float) -> pd.DataFrame:
-        """The `_labels`, with the summary of `number`."""
-        table = self._labels(by, axes)
-        flat = number.reshape(-1, len(table))
-        summary = np.empty((4, len(table)))
-        for first in range(0, len(table), 256):
-            # Sorting contiguous rows is many times faster than selecting within columns.
-            x = np.sort(np.ascontiguousarray(flat[:, first : first + 256].T), axis=1).astype(float)
-            limits = [_quantile(x, p) for p in tails(interval)]
-            summary[:, first : first + 256] = x.mean(axis=1), x.std(axis=1), *limits
-        table[["number", "sd", "lower", "upper"]] = summary.T
-        return table
+    def _alike(self, group: NDArray[np.intp]) -> NDArray[np.intp]:
+        """One number for all the groups that lie in one and the same cell of the model.
+
+        Their draws differ only by a factor, so thousands of ports or days cost as little as that.
+        """
+        landings, cell = self._prediction.landings, self._prediction.cells.index
+        plain = np.isnan(landings.number) & (landings.cv == 0) & (landings.table["weight"] > 0)
+        cells = pd.Series(np.where(plain, cell, -1)).groupby(group)
+        first, last = cells.min().to_numpy(), cells.max().to_numpy()
+        own = -1 - np.arange(len(first))
+        return np.unique(np.where((first == last) & (first >= 0), first, own), return_inverse=True)[
+            1
+        ]
 
     def at_age(
         self, by: By = None, *, plus_group: int | None = None, interval: float = 0.9
@@ -209,15 +215,22 @@ class _Summaries:
         return self._tables[key].copy()
 
     def _summarise(self, by: By, plus_group: int | None, interval: float) -> pd.DataFrame:
-        draws = self._at_age(by, plus_group, total=True)
+        group = self._groups(by)[1]
+        kind, share = np.arange(group.max() + 1), np.ones(group.max() + 1)
+        if len(kind) < _MANY_GROUPS:
+            draws = self._at_age(by, plus_group, total=True)
+        else:
+            kind = self._alike(group)
+            draws = self._measures(self._prediction.at_age(kind[group]), plus_group, total=True)
+            weight = np.bincount(group, self._prediction.landings.table["weight"])
+            np.divide(weight, np.bincount(kind, weight)[kind], out=share, where=weight > 0)
         number = draws["number"]
-        table = self._table(by, {"age": self._layout.ages[: number.shape[4]]}, number, interval)
-        cv = (table["sd"] / table["number"]).where(table["number"] > 0, 0.0)
-        table.insert(len(table.columns) - 2, "cv", cv)
-        for name in "mean_length", "mean_weight":
-            table[name] = draws[name].mean(axis=(0, 1)).ravel()
-        table["ess"], table["rhat"] = (x.ravel() for x in convergence(number))
-        return table
+        found = {k: (x[kind].T * share).T for k, x in _spread(number, interval).items()}
+        found["cv"] = found["sd"] / np.where(found["number"] > 0, found["number"], np.inf)
+        found |= {name: draws[name].mean(axis=(0, 1))[kind] for name in _UNITS if name != "number"}
+        found["ess"], found["rhat"] = (x[kind] for x in convergence(number))
+        table = self._labels(by, {"age": self._layout.ages[: number.shape[4]]})
+        return table.assign(**{name: found[name].ravel() for name in _COLUMNS})
 
     def at_length(
         self, by: By = None, *, plus_group: int | None = None, interval: float = 0.9
@@ -245,7 +258,8 @@ class _Summaries:
         number = self._at_length(by, plus_group, total=True)
         axes = {"age": self._layout.ages[: number.shape[4]]}
         axes["length"] = self._prediction.length_classes()[0]  # type: ignore[assignment]
-        return self._table(by, axes, number, interval)
+        columns = {name: x.ravel() for name, x in _spread(number, interval).items()}
+        return self._labels(by, axes).assign(**columns)
 
     def _at_length(self, by: By, plus_group: int | None, total: bool) -> Any:
         self._require_lengths()
@@ -333,6 +347,19 @@ class _Summaries:
 
 # The class has a private name so that it is no part of the public surface as a base of `Catch`.
 Summaries = _Summaries
+
+
+def _spread(number: Array, interval: float) -> dict[str, Array]:
+    """The mean `number`, `sd`, `lower` and `upper` over the leading axes (chain, draw)."""
+    flat = number.reshape(-1, number[0, 0].size)
+    summary = np.empty((4, flat.shape[1]))
+    for first in range(0, flat.shape[1], 256):
+        # Sorting contiguous rows is many times faster than selecting within columns.
+        x = np.sort(np.ascontiguousarray(flat[:, first : first + 256].T), axis=1).astype(float)
+        limits = [_quantile(x, p) for p in tails(interval)]
+        summary[:, first : first + 256] = x.mean(axis=1), x.std(axis=1), *limits
+    names = "number", "sd", "lower", "upper"
+    return dict(zip(names, summary.reshape(4, *number.shape[2:]), strict=True))
 
 
 def _quantile(rows: Array, probability: float) -> Array:

@@ -78,6 +78,36 @@ def test_outputs(finished):
     assert caa.load(out / "fit.nc").seed == 3
 
 
+def test_the_second_opinion_and_the_verdict(finished):
+    out, done = finished
+    catch, second = caa.load(out / "catch.nc"), pd.read_csv(out / "design_based.csv")
+    assert " ".join(second) == "age number sd cv lower upper"
+    pd.testing.assert_frame_equal(second, catch.design_based(plus_group=4, interval=0.8))
+    sums = pd.read_csv(out / "design_based_by.csv").groupby("age")["number"].sum()
+    np.testing.assert_allclose(sums, second["number"])
+    checks = pd.read_csv(out / "checks.csv", keep_default_na=False)
+    pd.testing.assert_frame_equal(checks, catch.checks(plus_group=4))
+    assert " ".join(checks) == "check status value advice"
+    assert done.stdout.split("\n\n")[-1].startswith("Verdict: ")
+    assert "Convergence" in done.stdout.split("Verdict: ")[1]
+
+
+@pytest.mark.filterwarnings("ignore::caa.DataWarning")
+def test_python_runs_and_exports_as_the_command_does(analysis, finished, tmp_path):
+    before = contents(finished[0])
+    path = analysis(SHORT.replace("cores = 1", "cores = 2"), OUTPUT)
+    caa.run(path, tmp_path / "run", progress=False)
+    after = contents(tmp_path / "run")
+    assert set(after) == set(before)
+    assert all(after[name] == before[name] for name in after if not name.endswith(".nc"))
+    assert caa.load(tmp_path / "run" / "fit.nc").seed == 3
+    catch = caa.run(analysis(), progress=False)
+    (tmp_path / "cn.dat").write_text("mine")
+    catch.export(tmp_path, "sam", plus_group=4)
+    assert (tmp_path / "cn.dat").read_bytes() == before["cn.dat"]
+    assert (tmp_path / "cn.dat.bak").read_text() == "mine"
+
+
 def test_a_label_stays_text_in_a_spreadsheet(finished):
     assert "'=1+1" in set(pd.read_csv(finished[0] / "catch_at_age_by.csv")["gear"])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,11 +33,13 @@ class Verdict:
             if not agreement.design[0, 0].any():
                 self.checks += [grade(x, 0.0, "Nothing was landed.", "") for x in [*TITLES][1:]]
                 return
+            numbers, shares, lengths = agreement.numbers(), agreement.shares(), agreement.lengths()
+            weights = agreement.weights(lengths)
+            if shares.status == "pass" and weights.status != "pass":
+                # Wrong weights put the wrong number of fish in a tonne.
+                numbers = replace(numbers, remedy=weights.remedy)
             self.checks += [
-                agreement.numbers(),
-                agreement.shares(),
-                lengths := agreement.lengths(),
-                agreement.weights(lengths),
+                *(numbers, shares, lengths, weights),
                 support.unsampled(agreement),
                 support.outside_key(agreement),
                 support.influence(agreement),
@@ -89,7 +92,7 @@ class Verdict:
             if check.status == "fail" or (check.status == "warn" and mendable):
                 found.setdefault(check.remedy, []).append(check)
         for remedy, checks in found.items():
-            names = " and ".join(check.name for check in checks)
+            names = ", ".join(check.name for check in checks)
             verb = "fails" if any(check.status == "fail" for check in checks) else "shows misfit in"
             worst = max(checks, key=lambda check: check.value)
             problem = (

@@ -68,7 +68,7 @@ def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
         "coverage": view.cell_columns,
     }
     found: dict[str, tuple[Any, ...]] = {k: (k,) for k in (*wanted, *KINDS) if wanted.get(k, True)}
-    if by and len(view.panels(by, total=True)) <= _MOST_PANELS:
+    if by and len(view.at_age(by)) <= _MOST_PANELS * len(view.ages):
         found["by"] = "age", by
     return found
 

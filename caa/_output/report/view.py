@@ -24,6 +24,8 @@ from caa._util.arrays import Array
 if TYPE_CHECKING:
     from caa._predict.summaries import Summaries
 
+# Enough to place the points of a figure.
+_RESIDUAL_DRAWS = 25
 _TOTALS = {"sex": "All sexes", "stock": "All stocks"}
 
 
@@ -91,7 +93,8 @@ class View:
 
     @cached_property
     def _residuals(self) -> Residuals:
-        return Residuals(self.layout, self.few, self.posterior.seed)
+        fewer = {name: x[:: -(-len(x) // _RESIDUAL_DRAWS)] for name, x in self.few.items()}
+        return Residuals(self.layout, fewer, self.posterior.seed)
 
     def checks(self, by: By) -> pd.DataFrame:
         """The table of `Fit.check_lengths`."""

@@ -201,7 +201,8 @@ class Estimator:
 def summarise(number: Array, resamples: Array, interval: float) -> pd.DataFrame:
     """The columns of a table of catch at age, with a row for each element of `number`."""
     number, resamples = number.ravel(), resamples.reshape(len(resamples), -1)
-    lower, upper = np.quantile(resamples, tails(interval), axis=0)
+    # The quantiles of sorted rows are found many times faster.
+    lower, upper = np.quantile(np.sort(resamples.T.copy()), tails(interval), axis=1)
     sd = resamples.std(axis=0, ddof=1)
     cv = sd / np.where(number > 0, number, np.inf)
     return pd.DataFrame({"number": number, "sd": sd, "cv": cv, "lower": lower, "upper": upper})

@@ -11,6 +11,7 @@ from caa._model.columns import columns_of
 from caa._model.layout import Layout
 from caa._predict.design_based.estimator import Estimator
 from caa._predict.design_based.tallies import Tables
+from caa._util import limits
 from caa._util.arrays import Array, Index
 from caa._util.messages import Advice, recording
 from caa._util.seeds import stream
@@ -66,6 +67,8 @@ class SecondOpinion:
 
     def numbers(self, group: Index) -> Array:
         """By (resample, group, class), with the estimate first."""
+        size = 8.0 * RESAMPLES * (group.max() + 1) * self.tallies.classes
+        limits.require(size, limits.DRAW_BYTES, "Bytes of resamples", "Use fewer `by` columns.")
         return self._resampled(group, 1)[:, :, 0] if group.any() else self.whole[:, :1]
 
     @cached_property
