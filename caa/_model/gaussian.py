@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caa._model.block import Block, Neighbours
+from caa._model.curves import Curves
 from caa._model.plan import Plan
 from caa._model.submodel import Submodel
-from caa._terms.parameters import Parameters
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa._util.messages import InputError
 
 if TYPE_CHECKING:
@@ -45,7 +45,9 @@ class GaussianSubmodel(Submodel):
         basis = {"fish.age_slope": t, "fish.age_curvature": t**2}
         self.spread_basis: dict[str, Array] = basis if plan.by_age else {}
         self.regressor = plan.growth.regressor if plan.growth else None
-        self.growth_parameters = plan.growth.parameters if plan.growth else Parameters({})
+        self.curves = Curves(plan.growth, units, sampled)
+        self.growth_parameters = self.curves.parameters
+        self.group = self.curves.groups(units)
         self.growth = deepcopy(plan.growth.growth) if plan.growth else None
         self.node_weights = np.ones(1)
         self.slope: Block | None = None
@@ -82,19 +84,36 @@ class GaussianSubmodel(Submodel):
         self.features[block] = list(range(self.width, self.width + count))
         self.width += count
 
-    def curve(self, x: Array, values: Mapping[str, float]) -> Array:
-        """g at the regressor's values `x`, with a last axis of nodes. It may not be finite."""
+    def curve(self, x: Array, values: Mapping[str, float], group: Index | None = None) -> Array:
+        """g at the regressor's values `x`, with a last axis of nodes. It may not be finite.
+
+        If the levels of a column have their own curves, `group` says whose each x is.
+        """
         shape = (*x.shape, len(self.node_weights))
         if not (self.growth and self.plan.growth):
             return np.zeros(shape)
+        if not self.curves.levels:
+            return self._one_curve(x, values)
+        if group is None:
+            raise self.plan.growth.call.error("Curves by group cannot be used here. Remove `by`.")
+        g, group = np.empty(shape), np.broadcast_to(group, x.shape)
+        for i, own in enumerate(self.curves.split(values)):
+            if (chosen := group == i).any():
+                g[chosen] = self._one_curve(x[chosen], own)
+        return g
+
+    def _one_curve(self, x: Array, values: Mapping[str, float]) -> Array:
+        assert self.growth and self.plan.growth
         with np.errstate(all="ignore"):
             g = np.asarray(self.growth.g(x.ravel(), **values), dtype=float)
-        if g.size != x.size * shape[-1]:
+        if g.size != x.size * len(self.node_weights):
             raise self.plan.growth.call.error("Its `g` needs one value for each age and node.")
-        return g.reshape(shape)
+        return g.reshape(*x.shape, len(self.node_weights))
 
-    def finite_curve(self, x: Array, values: Mapping[str, float]) -> Array:
-        g = self.curve(x, values)
+    def finite_curve(
+        self, x: Array, values: Mapping[str, float], group: Index | None = None
+    ) -> Array:
+        g = self.curve(x, values, group)
         if self.plan.growth and not np.isfinite(g).all():
             worst = x[~np.isfinite(g).all(axis=-1)].min()
             given = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())

@@ -1,5 +1,6 @@
 """A formula with its names resolved and its priors filled in, before any data are seen."""
 
+import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -86,11 +87,15 @@ class TermPlan:
 
 @dataclass(frozen=True)
 class GrowthPlan:
+    """With a column `by`, each of its levels has its own values of the parameters that `vary`."""
+
     call: Call
     regressor: str
     growth: Growth
     parameters: Parameters
     slope: Prior | float
+    by: str | None = None
+    vary: tuple[str, ...] = ()
 
 
 class Plan:
@@ -124,6 +129,11 @@ class Plan:
                 self.growth = self._growth(call, defaults)
             else:
                 self.terms.append(TermPlan(call, defaults, self.response))
+        if self.growth and (by := self.growth.by):
+            # The levels differ in their final size too, and this term has the tables checked.
+            own = replace(self.growth.call, name="fixed", arguments=(by,), keywords={})
+            if not any(t.term.columns == (by,) and not t.is_directed for t in self.terms):
+                self.terms.append(TermPlan(replace(own, expanded=True), defaults, self.response))
         self.constant = sds.pop("constant")
         self.noise = Parameters({f"{name}.sd": prior for name, prior in sds.items()} | others)
         if self.by_age and self.growth and self.growth.regressor != "age":
@@ -158,7 +168,11 @@ class Plan:
         allowed = _REGRESSORS[self.response] if call.name == "log" else ("age",)
         if not call.arguments or call.arguments[0] not in allowed:
             raise call.error(f"Write {' or '.join(f'{call.name}({x})' for x in allowed)}.")
-        growth, priors = registry.construct(call, {"sd": defaults.constant})
+        taken = inspect.signature(registry.kind_of(call)).parameters
+        ours = {
+            k: call.keywords[k] for k in ("by", "vary") if k in call.keywords and k not in taken
+        }
+        growth, priors = registry.construct(_without(call, *ours), {"sd": defaults.constant})
         slope = priors.pop("sd")
         _check_sd(call, slope)
         if "sd" in call.keywords and not growth.free_slope:
@@ -166,11 +180,34 @@ class Plan:
         for name, prior in defaults.growth.get(call.name, {}).items():
             if name not in call.keywords:
                 priors[name] = prior
-        return GrowthPlan(call, call.arguments[0], growth, Parameters(priors), slope)
+        parameters = Parameters(priors)
+        by, vary = _grouping(call, ours, list(parameters.free))
+        return GrowthPlan(call, call.arguments[0], growth, parameters, slope, by, vary)
 
     @property
     def haul_size(self) -> TermPlan | None:
         return next((term for term in self.terms if term.is_haul_size), None)
+
+
+def _grouping(
+    call: Call, given: dict[str, Any], free: list[str]
+) -> tuple[str | None, tuple[str, ...]]:
+    """The column that a curve is `by`, and the parameters that `vary` with it."""
+    if not given:
+        return None, ()
+    by, vary = given.get("by"), given.get("vary", tuple(free))
+    if not isinstance(by, str):
+        raise call.error("Name the column whose levels have their own curves, as in by=area.")
+    if not free:
+        raise call.error(f"This curve has no parameter to vary. For a slope, add trend({by}).")
+    vary = vary if isinstance(vary, tuple) else (vary,)
+    for name in vary or ("",):
+        if name not in free:
+            raise call.error(
+                f"vary: {name!r} is no estimated parameter of this curve. "
+                f"{suggest(str(name), free)} The final size always varies."
+            )
+    return by, tuple(name for name in free if name in vary)
 
 
 def _without(call: Call, *keys: str) -> Call:

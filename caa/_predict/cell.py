@@ -50,6 +50,11 @@ class CellModel:
         self.effects = {block: LandedEffects(placed) for block, placed in cells.placed.items()}
         times, self.time = np.unique(cells.table["year_fraction"], return_inverse=True)
         self.exact_ages = exact_age(layout.ages, times[:, None])
+        # Each submodel's distinct pairs of a curve and a time of year, and the pair of each cell.
+        self._pairs = {
+            s: np.unique(s.curves.groups(cells.table) * len(times) + self.time, return_inverse=True)
+            for s in (*layout.length, *layout.weight)
+        }
         self._sizes_vary = any(s.plan.haul_size for s in (*layout.length, *layout.weight))
 
     def fish(self, draws: Draws, rng: np.random.Generator) -> Iterator[Fish]:
@@ -131,7 +136,10 @@ class CellModel:
         names, prefix = submodel.growth_parameters.given, f"{submodel.name}.growth"
         indices = range(len(residual) if len(submodel.growth_parameters) else 1)
         each = ({name: float(draws[f"{prefix}.{name}"][i]) for name in names} for i in indices)
-        g = np.array([submodel.finite_curve(self.exact_ages, x) for x in each])[:, self.time]
+        pairs, pair = self._pairs[submodel]
+        group, time = np.divmod(pairs, len(self.exact_ages))
+        ages = self.exact_ages[time]
+        g = np.array([submodel.finite_curve(ages, x, group[:, None]) for x in each])[:, pair]
         values, variances = (
             x[..., None, None] for x in (coefficients.values, coefficients.variances)
         )

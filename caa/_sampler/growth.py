@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _FREEDOM = 5
 _POOR = 0.45
 _FORGETTING = 0.01
 _LEAST_WARMUP = 100
+# With more parameters, a simplex is slow to find the mode, and a covariance slow to learn.
+_FEW = 4
 # The limits of the first ellipse's axes.
 _FIRST_WIDTHS = 1e-4, 1.0
 
@@ -49,17 +52,25 @@ class GrowthWalker(Walker):
         """Find the mode and its curvature, and start from a wide draw around it."""
         from scipy.optimize import minimize
 
-        from caa._numerics.importance import curvature
+        from caa._numerics.importance import climb, curvature, widths
 
         def cost(point: Array) -> float:
             return min(np.nan_to_num(-self._at(point, target), nan=math.inf), 1e100)
 
         size = len(self.point)
         simplex = self.point + np.vstack([np.zeros(size), 0.3 * np.eye(size)])
-        options: Mapping = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.1}
+        options: Mapping = {
+            "initial_simplex": simplex,
+            "xatol": 0.01,
+            "fatol": 0.1,
+            "maxfev": 200 * _FEW,
+        }
         mode = minimize(cost, self.point.copy(), method="Nelder-Mead", options=options).x
-        axes, widths, _ = np.linalg.svd(curvature(lambda point: self._at(point, target), mode))
-        root = axes * np.clip(widths, *_FIRST_WIDTHS)
+        density = partial(self._at, target=target)
+        if size > _FEW:
+            mode = climb(density, mode, np.diag(widths(density, mode)))[0]
+        axes, sizes, _ = np.linalg.svd(curvature(density, mode))
+        root = axes * np.clip(sizes, *_FIRST_WIDTHS)
         self.centre[:], self.covariance[:] = mode, root @ root.T
         start = mode + 2 * root @ self.chain.rng.standard_normal(size)
         self._at(start if cost(start) < cost(mode) + 50 * size else mode, target)
@@ -107,6 +118,7 @@ class GrowthWalker(Walker):
             self.point[:], self.values, self.log_prior = old
         if self.chain.adapting:
             share, away = 1 / (20 + 0.4 * self.chain.sweep), self.point - self.centre
+            share *= min(_FEW / size, 1)
             self.centre += share * away
             self.covariance += share * (np.outer(away, away) - self.covariance)
         return current

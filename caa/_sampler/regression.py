@@ -40,17 +40,21 @@ class Regression:
         self.system = System(parts, submodel.width)
         self.noise = Walker(chain, name, submodel.plan.noise, held=submodel.spread_basis)
         self.spread = Spread(submodel, self.noise) if submodel.spread_basis else None
-        if self.spread:
-            unit = runs(np.diff(rows.start))[0]
-            time = submodel.units["year_fraction"].to_numpy()[unit]
-            age = np.rint(rows.x[rows.point // len(submodel.node_weights)] - time).astype(np.intp)
-            self._group = np.clip(age - submodel.ages[0], 0, len(submodel.ages) - 1)
-            self._row_used = self.used[unit]
         self.growth = GrowthWalker(chain, f"{name}.growth", submodel.growth_parameters)
         self.walkers = [self.noise, *(e for e in self.blocks if len(e.point)), self.growth]
         self.effects = chain.array(f"{name}.effects", np.zeros((self.system.size, 1)))
         self.unit_effects = chain.array(f"{name}.unit_effects", np.zeros(len(used)))
-        self._fixed_features = submodel.fixed_features(rows.x).reshape(-1, submodel.width)
+        unit, nodes = runs(np.diff(rows.start))[0], len(submodel.node_weights)
+        # Each group's curve is wanted only at its own values of the regressor.
+        place, node = np.divmod(rows.point, nodes)
+        points, place = np.unique(submodel.group[unit] * len(rows.x) + place, return_inverse=True)
+        self._curve_group, self._x = points // len(rows.x), rows.x[points % len(rows.x)]
+        self._point = place * nodes + node
+        if self.spread:
+            age = self._x[place] - submodel.units["year_fraction"].to_numpy()[unit]
+            group = np.rint(age).astype(np.intp) - submodel.ages[0]
+            self._group, self._row_used = group.clip(0, len(submodel.ages) - 1), self.used[unit]
+        self._fixed_features = submodel.fixed_features(self._x).reshape(-1, submodel.width)
         # Whether the means have moved since `write_means`.
         self.changed = True
         # Each keeps the current value and the one proposed.
@@ -72,8 +76,8 @@ class Regression:
             effects.start({"sd": sd})
         growth = self.submodel.growth
         if growth and len(self.growth.point):
-            self.growth.start(growth.start(x, size), spread=0.0)
-        self.submodel.finite_curve(self.rows.x, self.growth.values)
+            self.growth.start(self.submodel.curves.for_all(growth.start(x, size)), spread=0.0)
+        self.submodel.finite_curve(self._x, self.growth.values, self._curve_group)
 
     @property
     def is_due(self) -> bool:
@@ -103,7 +107,7 @@ class Regression:
         return tuple(self.growth.values.values())
 
     def _compute_features(self, curve: tuple[float, ...]) -> tuple[Array, Array] | None:
-        g = self.submodel.curve(self.rows.x, self.growth.values).ravel()
+        g = self.submodel.curve(self._x, self.growth.values, self._curve_group).ravel()
         if not np.isfinite(g).all():
             return None
         if self.submodel.slope is None:
@@ -122,7 +126,7 @@ class Regression:
     def _compute_moments(self, curve: tuple[float, ...]) -> Array:
         rows, features = self.rows, self._features(curve)
         assert features
-        return moments.unit_moments(rows.start, rows.point, self._sums()[0], *features)
+        return moments.unit_moments(rows.start, self._point, self._sums()[0], *features)
 
     def _compute_equations(self, curve: tuple[float, ...], ratio: float) -> tuple[Any, ...]:
         weights, products, *totals = moments.integrate_units(self._moments(curve), self.used, ratio)
@@ -194,7 +198,7 @@ class Regression:
         coefficients[:, 0] += self.unit_effects
         rows, features = self.rows, self._features(self._curve)
         assert features
-        moments.fitted(rows.start, rows.point, coefficients, *features, out)
+        moments.fitted(rows.start, self._point, coefficients, *features, out)
 
     def haul_size_evidence(self, residuals: Array) -> tuple[Array, Array]:
         """What the units' intercepts say of their haul-size residuals: precision, and its pull."""

@@ -179,8 +179,8 @@ class _Chooser:
         if submodel.regressor == "length":
             x = length
         unknown = any(f"{prefix}.{name}" not in self.values for name in parameters.free)
-        start = submodel.growth.start(x, size) if unknown else {}
-        g = submodel.finite_curve(x, self._scalars(prefix, parameters, start))
+        start = submodel.curves.for_all(submodel.growth.start(x, size)) if unknown else {}
+        g = submodel.finite_curve(x, self._scalars(prefix, parameters, start), np.zeros(1, np.intp))
         g, slope = g @ submodel.node_weights, np.ones(1)
         if submodel.slope:
             slope = self.values.setdefault(submodel.slope.name, np.polyfit(g, np.log(size), 1)[:1])

@@ -15,11 +15,12 @@ from caa._input.tables.cells import column_key
 from caa._input.tables.order import natural_key
 from caa._model.layout import Layout
 from caa._model.observations import distinct
+from caa._model.stocks import class_labels
 from caa._model.submodel import exact_age
 from caa._output.checks.units import Sizes, logits
 from caa._predict.effects import Draws
 from caa._predict.summaries import names_in
-from caa._util.arguments import check_interval
+from caa._util.arguments import tails
 from caa._util.arrays import Array, Index
 from caa._util.messages import InputError, suggest
 from caa._util.seeds import stream
@@ -49,6 +50,10 @@ class Residuals:
         likelihood = groups.likelihood.reshape(len(groups.aged), -1)
         is_open = ((likelihood > 0).sum(axis=1) > 1) | (len(weights) > 1)
         (rows,) = np.nonzero(groups.aged[groups.reading] & np.isfinite(groups.size))
+        if not len(rows):
+            raise InputError(
+                "The samples have no fish with both age and length. Give some to check."
+            )
         rows = np.repeat(rows, np.where(is_open[groups.reading[rows]], groups.count[rows], 1))
         self.unit, self.reading = groups.unit[rows], groups.reading[rows]
         self.count = np.where(is_open[self.reading], 1, groups.count[rows])
@@ -126,8 +131,9 @@ class Residuals:
         known = {name: (x.to_numpy(), self.unit) for name, x in layout.age.units.items()}
         known["age"] = layout.ages[groups.age], self.reading
         if layout.stocks:
-            names = np.array([*layout.stocks, "unclassified"], dtype=object)
-            known["stock"] = names[groups.stock], self.reading
+            for axis, column in class_labels(layout.class_axes, False).items():
+                names = np.array([*column, "unclassified"], dtype=object)
+                known[axis] = names[groups.stock], self.reading
         keys = {column_key(str(name)): name for name in known}
         labels, codes = {}, [np.zeros(len(self.unit), np.intp)]
         for name in by:
@@ -147,8 +153,7 @@ class Residuals:
 
     def table(self, by: str | Sequence[str] | None, interval: float) -> pd.DataFrame:
         """See `Fit.check_lengths`."""
-        tail = (1 - check_interval(interval)) / 2
-        limits = np.array([[tail], [1 - tail]])
+        limits = np.array(tails(interval))[:, None]
         labels, group = self._labels(names_in(by))
         first, _ = distinct(group, self.unit)
         n, units = np.bincount(group, self.count), np.bincount(group[first])

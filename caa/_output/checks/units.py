@@ -51,11 +51,12 @@ class Sizes:
 
     def mean(self, draw: int, unit: Index, point: Index) -> Array:
         """The mean log response in each `unit` at its `x[point]`, with a last axis of nodes."""
-        submodel, features = self._submodel, self._features.copy()
+        submodel, coefficients = self._submodel, self._coefficients[draw][unit]
         names, prefix = submodel.growth_parameters.given, f"{submodel.name}.growth"
         values = {name: float(self._draws[f"{prefix}.{name}"][draw]) for name in names}
-        g = submodel.curve(self._x, values)
-        if submodel.slope:
-            features[..., 1] = g
-        mean = np.einsum("...qf,...f->...q", features[point], self._coefficients[draw][unit])
-        return mean if submodel.slope else mean + g[point]
+        groups = np.arange(len(submodel.curves.levels) or 1)[:, None]
+        g = submodel.curve(np.tile(self._x, groups.shape), values, groups)
+        g = g[submodel.group[unit], point]
+        mean = np.einsum("...qf,...f->...q", self._features[point], coefficients)
+        # The features have 1 in the place of a curve that has a slope.
+        return mean + ((g - 1) * coefficients[..., 1:2] if submodel.slope else g)
