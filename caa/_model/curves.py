@@ -23,7 +23,7 @@ _MOST_PARAMETERS = 24
 
 
 class Curves:
-    """`parameters` has one such as ``k[north]`` for each of the sampled `levels`, if there are any."""
+    """`parameters` has one such as ``k[north]`` for each of the sampled `levels`, if any."""
 
     def __init__(
         self, plan: GrowthPlan | None, units: pd.DataFrame, sampled: NDArray[np.bool_]

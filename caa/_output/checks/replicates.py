@@ -16,6 +16,7 @@ _MOSTLY_READ = 0.9
 _BINS = 20
 _LOGITS = 2_000_000
 _FISH_PER_DRAW = 40
+_BAND = ["lower", "middle", "upper"]
 
 
 def age_shares(
@@ -32,6 +33,8 @@ def age_shares(
         counts, (unit[aged], fish["age"].to_numpy()[aged].astype(int) - ages[0]), weight[aged]
     )
     read = counts.sum(axis=1)
+    if not read.any():
+        return pd.DataFrame(columns=["age", "observed", *_BAND], dtype=float)
     chosen = (read > 0) & (read >= _MOSTLY_READ * np.bincount(unit, weight, len(read)))
     chosen = chosen if chosen.any() else read > 0
     n = np.ceil(read[chosen]).astype(int)
@@ -81,6 +84,8 @@ def _quantiles(
     rng: np.random.Generator,
     levels: list[float],
 ) -> pd.DataFrame:
+    if fish.empty:
+        return pd.DataFrame(columns=["x", *_BAND, *(f"observed_{x}" for x in _BAND)], dtype=float)
     unit, x, y = (fish[c].to_numpy() for c in ("unit", submodel.regressor, submodel.plan.response))
     weight, by_age = fish["count"].to_numpy(float), submodel.regressor == "age"
     classes = x if by_age else np.digitize(x, np.linspace(x.min(), x.max(), _BINS + 1)[1:-1])
@@ -98,9 +103,8 @@ def _quantiles(
     noise = np.hypot(model.unit_sd[:, None, None], fish_sd) * rng.standard_normal(picked.shape)
     replicates = np.exp(np.take_along_axis(means, node, axis=-1)[..., 0] + noise)
     table = pd.DataFrame({"x": [np.average(x[m], weights=weight[m]) for m in members]})
-    names = ["lower", "middle", "upper"]
-    table[names] = np.quantile(replicates, levels, axis=(0, 2)).T
-    table[[f"observed_{name}" for name in names]] = np.array(
+    table[_BAND] = np.quantile(replicates, levels, axis=(0, 2)).T
+    table[[f"observed_{name}" for name in _BAND]] = np.array(
         [np.quantile(y[m], levels, weights=weight[m], method="inverted_cdf") for m in members]
     )
     return table
