@@ -10,7 +10,7 @@ from caa._terms.growth import Growth
 from caa._util.messages import InputError, suggest
 
 RESPONSES = ("age", "length", "weight", "haulsize")
-GROWTH = {"flexible": "spline(age)", "report": "log(age)"}
+GROWTH = {"flexible": "log(age) + bends()", "report": "log(age)"}
 
 
 def read_formulas(texts: Sequence[str]) -> dict[str, Formula]:

@@ -148,10 +148,16 @@ class CellModel:
         variance = variances[:, :, 0] + coefficients.by_age
         for block in submodel.directed:
             shapes = submodel.shapes(block, np.log(self.exact_ages))[self.time]
-            for i, feature in enumerate(submodel.features[block]):
-                mean += values[:, :, feature] * shapes[..., i, None]
-                variance = variance + variances[:, :, feature] * shapes[..., i, None] ** 2
+            features = submodel.features[block]
+            mean += _each_cell(shapes, coefficients.values[..., features])
+            if self.effects[block].averaged:
+                variance = variance + _each_cell(shapes**2, coefficients.variances[..., features])
         return mean, variance
+
+
+def _each_cell(shapes: Array, values: Array) -> Array:
+    """From (cell, age, direction) and (draw, cell, direction) to (draw, cell, age, 1)."""
+    return (values.swapaxes(0, 1) @ shapes.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
 
 
 def _given_length(

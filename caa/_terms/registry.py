@@ -24,7 +24,17 @@ GROUP = "caa.terms"
 BUILT_IN = "built in"
 # Parts that every formula has; a formula names them only to replace their priors.
 RESERVED = ("constant", "unit", "fish")
-_BUILT_IN_MODULES = ("effects", "curves", "exponential", "interaction", "slopes", "smooth", "field", "cohort")
+_BUILT_IN_MODULES = (
+    "effects",
+    "curves",
+    "exponential",
+    "interaction",
+    "slopes",
+    "smooth",
+    "field",
+    "cohort",
+    "bends",
+)
 # The built-in names of the first release. Any later one gives way to a plugin of that name.
 _PROTECTED = (
     *("fixed", "linear", "iid", "trend", "car", "icar", "haulsize", "exponential"),

@@ -72,6 +72,8 @@ def by_growth(model: Model, growth: Sequence[str]) -> tuple[str, dict[str, Model
             raise call.error("This growth function is given twice. Remove one.")
         if call.arguments[:1] != ("age",):
             raise call.error(f"The curves that are compared take age. Write {call.name}(age).")
-        formula = parse_formula(plan.text[:start] + call.text + plan.text[end:])
+        # Beside the default's bends, every curve would fit alike.
+        rest = plan.text[end:].removeprefix(" + bends()")
+        formula = parse_formula(plan.text[:start] + call.text + rest)
         models[curves[i]] = _with_plan(model, specification._plan(formula))
     return plan.response, models
