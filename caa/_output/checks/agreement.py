@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from caa._model.filling import GROWTH
 from caa._model.layout import Layout
 from caa._output.checks.grades import WARN, Check, grade
 from caa._predict.design_based.opinion import percent
@@ -182,9 +183,11 @@ def _growth_remedy(layout: Layout) -> str:
             f"{FLEXIBLE}, and leave `{growth.call.text}` out of the formulas, so that growth "
             "follows the data."
         )
+    if growth.call.text != GROWTH["flexible"]:
+        return f"Leave `{growth.call.text}` out of the formulas, so that growth follows the data."
     return (
-        f"If you chose `{growth.call.text}`, leave it out of the length formula, so that growth "
-        "follows the data. Otherwise check the ages, the lengths and the landings' time of year."
+        "Check the ages and lengths of those fish, and that the landings' time of year is right. "
+        "If the fish were sampled in another season than they were landed, the model may be right."
     )
 
 

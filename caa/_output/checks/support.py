@@ -3,7 +3,7 @@
 import numpy as np
 
 from caa._output.checks.agreement import Agreement
-from caa._output.checks.grades import WARN, Check, grade
+from caa._output.checks.grades import FAIL, WARN, Check, grade
 from caa._predict.design_based.opinion import percent
 from caa._predict.design_based.tallies import SAMPLES
 from caa._util.arrays import Array, Index
@@ -126,6 +126,6 @@ def influence(agreement: Agreement) -> Check:
     remedy = "Check its lengths, weights, ages and raising. If they are right, sample more like it."
     # Among few units each one counts for much, and the intervals say so.
     value, usual = float(moved.max()), _uncertainty(agreement)
-    if WARN <= value <= usual:
+    if WARN <= value < min(usual, FAIL):
         return Check(name, "pass", value, f"{finding} The intervals allow for that.", remedy)
     return grade(name, value, finding, remedy, usual)
