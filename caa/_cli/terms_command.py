@@ -10,6 +10,15 @@ from typing import Any
 
 from caa._util.messages import InputError
 
+# The terms that have no name of their own.
+_SPELLINGS = (
+    ("a*b", "Fixed factors or slopes, and their interaction."),
+    ("log(column)", "A slope on the logarithm of a number."),
+    ("(1|group)", "Random intercepts, as iid(group). (1|a/b) nests b within a."),
+    ("(0 + column|group)", "A random slope for each group."),
+    ("(1 + column|group)", "A random intercept and slope for each group, which are correlated."),
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     pass
@@ -42,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
         summary = inspect.cleandoc(kind.__doc__ or "").partition("\n")[0].replace("`", "")
         row = _usage(entry.name, kind, growth), entry.source, summary
         sections["Growth functions" if growth else "Terms"].append(row)
+    for usage, summary in _SPELLINGS:
+        sections["Terms"].append((usage, registry.BUILT_IN, summary))
     lines = []
     for title, rows in sections.items():
         lines.append(title)
