@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from caa._util.messages import InputError, note, warn
+from caa._util.messages import InputError, listing, note, warn
 
 
 class Effect(NamedTuple):
@@ -14,6 +14,11 @@ class Effect(NamedTuple):
 
     kind: str
     columns: tuple[str, ...]
+
+    @property
+    def is_haul_size(self) -> bool:
+        """Whether it is the size of a haul in numbers, or as a weight."""
+        return self.kind in ("haulsize", "catch_weight")
 
 
 @dataclass
@@ -23,8 +28,13 @@ class Analysis:
     samples: pd.DataFrame
     landings: pd.DataFrame
     weights: pd.DataFrame | None = None
+    key: pd.DataFrame | None = None
+    parts: str | None = None
+    sex: str | None = None
+    use_sex: bool = False
     age_effects: list[Effect] = field(default_factory=list)
     weight_effects: list[Effect] = field(default_factory=list)
+    from_reca: bool = False
     growth: str = "log(age)"
     ages: tuple[int, int] | None = None
     neighbours: pd.DataFrame | None = None
@@ -39,22 +49,40 @@ class Analysis:
     seed: int = 1
 
     @property
+    def fish(self) -> pd.DataFrame:
+        """The samples and the key together."""
+        return self.samples if self.key is None else pd.concat([self.samples, self.key])
+
+    @property
     def weighed(self) -> pd.DataFrame:
-        table = self.samples if self.weights is None else self.weights
+        table = self.fish if self.weights is None else self.weights
         return table[table["weight"].notna() & table["length"].notna()]
 
     def blank_unmeasured(self) -> None:
         """Databases often hold 0 for a length or weight that was not taken."""
-        for column in self.samples.columns.intersection(["length", "weight"]):
-            if (rows := self.samples[column] <= 0).any():
-                self.samples.loc[rows, column] = np.nan
-                warn(f"Fish with a {column} of 0 or less: {rows.sum():,}. It is left empty.")
+        for table in (table for table in (self.samples, self.key) if table is not None):
+            for column in table.columns.intersection(["length", "weight"]):
+                if (rows := table[column] <= 0).any():
+                    table.loc[rows, column] = np.nan
+                    warn(f"Fish with a {column} of 0 or less: {rows.sum():,}. It is left empty.")
 
     def age_range(self) -> tuple[int, int]:
-        read = self.samples["age"].dropna()
+        read = self.fish["age"].dropna()
         if read.empty:
             raise InputError("No fish has an age. Import samples whose ages have been read.")
         return self.ages or (int(read.min()), int(read.max()))
+
+
+def choose_species(codes: pd.Series, species: str | None) -> str:
+    """The AphiaID that was asked for, or else the only one among the samples' `codes`."""
+    present = list(codes[codes != ""].value_counts().index)
+    if species in present or (species is None and len(present) == 1):
+        return species or present[0]
+    problem = f"No sample is of species {species}" if species else "The species must be named"
+    raise InputError(
+        f"{problem}. The samples have {listing(present, 10) or 'no AphiaID'}, commonest first.\n"
+        "Give the AphiaID with --species."
+    )
 
 
 def add_parts(samples: pd.DataFrame, part: np.ndarray, count: np.ndarray) -> None:

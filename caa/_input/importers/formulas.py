@@ -8,36 +8,48 @@ from caa._input.tables.order import natural_key
 from caa._util.messages import InputError, listing, note, warn
 
 
-def formulas(analysis: Analysis) -> list[str]:
-    """The formulas for age, length and weight."""
-    samples, weighed = analysis.samples, analysis.weighed
-    aged = samples[samples["age"].notna() & samples["length"].notna()]
+def formulas(analysis: Analysis) -> tuple[list[str], list[str]]:
+    """The formulas to write, and those for age, length and weight that make the report's model.
+
+    The first have no length formula, so that the defaults choose the growth curve and its spread.
+    """
+    fish, weighed = analysis.fish, analysis.weighed
+    aged = fish[fish["age"].notna() & fish["length"].notna()]
     if analysis.use_stocks:
         if "otolith_type" not in weighed:
             raise InputError("Two stocks need an otolithtype for the weighed fish too. Add it.")
         weighed = weighed[weighed["otolith_type"].isin(["1", "2", "4", "5"])]
-    if weighed.empty:
-        raise InputError("No fish has a weight, which is needed to turn landings into numbers.")
     age = _supported(analysis.age_effects, aged, analysis, "aged")
-    weight = _supported(analysis.weight_effects, weighed, analysis, "weighed")
+    weight = analysis.weight_effects
+    if weighed.empty:
+        warn(
+            "No fish has a weight, which is needed to turn landings into numbers.",
+            'Add a table of lengths and weights under [data], as weights = "weights.csv".',
+            kind="weights",
+        )
+    else:
+        weight = _supported(weight, weighed, analysis, "weighed")
     # As in Reca, haul size acts on the age composition alone.
-    length, weight = ([e for e in effects if e.kind != "haulsize"] for effects in (age, weight))
-    return [
+    length, weight = ([e for e in effects if not e.is_haul_size] for effects in (age, weight))
+    full = [
         "age ~ " + (" + ".join(map(_text, age)) or "1"),
         "length ~ " + " + ".join([analysis.growth, *map(_text, length)]),
         "weight ~ " + " + ".join(["log(length)", *map(_text, weight)]),
     ]
+    return [full[0]] if weighed.empty or weight == length else [full[0], full[2]], full
 
 
 def _text(effect: Effect) -> str:
     columns = ":".join(effect.columns)
+    if effect.kind == "catch_weight":
+        return f'haulsize({columns}, measure="weight")'
     return columns if effect.kind == "fixed" else f"{effect.kind}({columns})"
 
 
 def _supported(
     effects: list[Effect], fish: pd.DataFrame, analysis: Analysis, what: str
 ) -> list[Effect]:
-    units = fish.drop_duplicates("unit")
+    units = fish.drop_duplicates(["unit", analysis.parts or "unit"])
     design = np.ones((len(units), 1))
     kept = []
     for effect in effects:
@@ -65,7 +77,7 @@ def _supported(
 def _against_fixed(column: str, units: pd.DataFrame, landings: pd.DataFrame, what: str) -> str:
     if column not in landings:
         return "the landings do not name it"
-    landed = landings[column][landings["weight"] > 0]
+    landed = landings[column][landings["weight"] != 0]
     unsampled = sorted(set(landed) - set(units[column]), key=natural_key)
     if not unsampled:
         return ""

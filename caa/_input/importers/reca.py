@@ -61,7 +61,7 @@ def from_reca(found: Mapping[str, Found]) -> Analysis:
     for what, table in {"samples": samples, "weights": weights, "landings": landings}.items():
         fill_gaps(table, list(names.values()), what)
 
-    analysis = Analysis(samples, landings, year=year)
+    analysis = Analysis(samples, landings, year=year, from_reca=True)
     if _same_fish(samples, weights):
         samples["weight"] = weights["weight"]
     else:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from caa._input.importers.rdbes.records import kind_of
 from caa._input.importers.rfiles import is_r_data, read_r
 from caa._input.tables import read_bytes, read_rows, read_table
 from caa._util.messages import InputError, listing, note
@@ -36,10 +37,10 @@ _SPELLING = {name.casefold(): name for name in (*_TABLES, *_CHANCES, "StockNameC
 # R turns the heading 3 into X3.
 _AGE = re.compile(r"X?(\d{1,3})(?:[.,]0*)?(?:[eE]\+?0+)?")
 _NUMERIC = ("individualage", "individualtotallength", "weight", "fractionnumber", "samplenumber")
-_KNOWN = (
-    "caa import reads Reca's AgeLength, WeightLength, Landings and GlobalParameters; StoX's "
-    "StoxBioticData and StoxLandingData; and StoX's files of neighbours, age error and stock "
-    "splitting parameters."
+KNOWN = (
+    "caa import reads RDBES tables and upload files; IMR's biotic and landings XML; Reca's "
+    "AgeLength, WeightLength, Landings and GlobalParameters; StoX's StoxBioticData and "
+    "StoxLandingData; and StoX's files of neighbours, age error and stock splitting parameters."
 )
 
 
@@ -52,14 +53,12 @@ def find_all(paths: Sequence[Path]) -> dict[str, Found]:
     """Everything that can be imported from the files, by kind."""
     found: dict[str, Found] = {}
     for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Name the files in it.\n{_KNOWN}")
         data = read_bytes(path)
         content = read_r(data, path.name) if is_r_data(data) else _read_text(path)
         items = list(_search(content, path.name))
         others = [item.place for kind, item in items if not kind]
         if len(others) == len(items):
-            raise InputError(f"{path.name} holds nothing that can be imported.\n{_KNOWN}")
+            raise InputError(f"{path.name} holds nothing that can be imported.\n{KNOWN}")
         if others:
             note(f"Not carried over: {listing(others)}.")
         for kind, item in items:
@@ -90,6 +89,8 @@ def _kind(value: Any, place: str) -> str:
         return ""
     if place.endswith("$CovariateMaps"):
         return "CovariateMaps"
+    if isinstance(value, pd.DataFrame) and (record := kind_of(value.columns)):
+        return f"RDBES {record}"
     marks = _LISTS if isinstance(value, dict) else _TABLES | _LISTS
     kind = next((kind for member, kind in marks.items() if member in value), "")
     fish = value.get("DataMatrix")

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from caa._input.importers.analysis import Analysis, Effect, add_parts, fill_gaps, keep_rows
+from caa._input.importers.analysis import (
+    Analysis,
+    Effect,
+    add_parts,
+    choose_species,
+    fill_gaps,
+    keep_rows,
+)
 from caa._input.importers.columns import labels, optional, our_name, require
 from caa._input.importers.sources import Found
 from caa._util.messages import InputError, listing, note, warn
@@ -29,7 +36,7 @@ _DETAILS = {
 }
 
 
-def from_stox(found: Mapping[str, Found]) -> Analysis:
+def from_stox(found: Mapping[str, Found], species: str | None = None) -> Analysis:
     for kind, name in {"Individual": "StoxBioticData", "Landing": "StoxLandingData"}.items():
         if kind not in found:
             raise InputError(
@@ -39,6 +46,9 @@ def from_stox(found: Mapping[str, Found]) -> Analysis:
     place, fish = found["Individual"].place, _join(found)
     source, landed = found["Landing"]
     require(fish, ["IndividualAge", "IndividualRoundWeight"], place)
+    if species:
+        codes = fish["SpeciesCategoryKey"].map(_aphia)
+        fish = fish[codes == choose_species(codes, species)].reset_index(drop=True)
     _check_species(fish, landed, place)
 
     unit = fish.groupby(_KEYS[:3], sort=False).ngroup()
@@ -107,14 +117,17 @@ def _join(found: Mapping[str, Found]) -> pd.DataFrame:
     return fish
 
 
+def _aphia(key: str) -> str:
+    """The key is name/national code/AphiaID/Latin name; stocks of one species share the AphiaID."""
+    return key.split("/")[2] if key.count("/") == 3 else key
+
+
 def _check_species(fish: pd.DataFrame, landed: pd.DataFrame, place: str) -> None:
     categories = sorted(set(fish["SpeciesCategoryKey"]))
-    # The key is name/national code/AphiaID/Latin name; stocks of one species share the AphiaID.
-    species = {key.split("/")[2] if key.count("/") == 3 else key for key in categories}
-    if len(species) > 1:
+    if len(set(map(_aphia, categories))) > 1:
         raise InputError(
             f"{place} holds several species: {listing(categories)}.\n"
-            "Keep one, with FilterStoxBiotic."
+            "Name one with --species, or keep one with FilterStoxBiotic."
         )
     if len(categories) > 1:
         note(f"The species categories {listing(categories)} are taken together.")

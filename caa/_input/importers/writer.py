@@ -12,15 +12,21 @@ from caa._input.importers.formulas import formulas
 from caa._util.files import write_csv
 from caa._util.messages import InputError, note, warn
 
-_TABLES = ("samples", "weights", "landings", "neighbours", "age_error")
+_TABLES = ("samples", "key", "weights", "landings", "neighbours", "age_error")
 FILES = ("analysis.toml", *(f"{name}.csv" for name in _TABLES))
-_LAST = ("year_fraction", "catch_count", "raising_factor", "age", "length", "weight")
+_LAST = (
+    *("year_fraction", "catch_count", "catch_kg", "raising_factor"),
+    *("count", "age", "length", "weight", "cv"),
+)
+_TARGET_ESS = 400
 _TYPES = (("1", "2"), ("5", "4"))
 
 
 def write_analysis(analysis: Analysis, folder: Path, sources: list[str], notes: list[str]) -> None:
     """Write the files. The `notes` given by then head analysis.toml, as comments."""
-    if not analysis.landings["weight"].sum() > 0:
+    # Weights that are all empty are left for the user to fill in.
+    landed = analysis.landings["weight"]
+    if not landed.sum() > 0 and (landed.empty or landed.notna().any()):
         raise InputError("The landings have no weight. Import landings with their weight in kg.")
     lines = ["[data]"]
     for name in _TABLES:
@@ -30,15 +36,33 @@ def write_analysis(analysis: Analysis, folder: Path, sources: list[str], notes: 
             write_csv(_tidy(table), folder / f"{name}.csv")
             off = name == "age_error" and not analysis.use_age_error
             lines.append("# " * off + f'{name} = "{name}.csv"')
-    lines += ["", "[model]", f"ages = {_toml(_ages(analysis))}", "formulas = ["]
-    lines += [*(f"    {_toml(formula)}," for formula in formulas(analysis)), "]"]
-    lines += [*_stocks(analysis), "", "[sampler]", f"seed = {analysis.seed}"]
+    lines += ["", "[model]", *_model(analysis), *_stocks(analysis)]
+    lines += ["", "[sampler]", f"seed = {analysis.seed}"]
     if analysis.year:
         lines += ["", "[output]", f"year = {analysis.year}"]
     heading = [f"Imported from {', '.join(sources)}. Lengths are cm and weights kg.", *notes]
     comments = [line for text in heading for line in _comment(text)]
     text = "\n".join([*comments, "", *lines, ""])
     (folder / "analysis.toml").write_text(text, encoding="utf-8")
+
+
+def _model(analysis: Analysis) -> list[str]:
+    def listed(texts: list[str]) -> list[str]:
+        return ["formulas = [", *(f"    {_toml(text)}," for text in texts), "]"]
+
+    ages = _ages(analysis)
+    written, full = formulas(analysis)
+    lines = [f"ages = {_toml(ages)}", 'defaults = "flexible"', *listed(written)]
+    if analysis.from_reca:
+        lines.append("# For Reca's own model, replace the defaults and the formulas with these:")
+        lines += [f"# {line}" for line in ('defaults = "report"', *listed(full))]
+    if analysis.parts:
+        lines.append(f"parts = {_toml(analysis.parts)}")
+    if analysis.sex and not analysis.use_sex:
+        lines.append("# If the sexes grow differently, or you want results by sex:")
+    if analysis.sex:
+        lines.append("# " * (not analysis.use_sex) + f"sex = {_toml(analysis.sex)}")
+    return lines
 
 
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,6 +116,8 @@ def _stocks(analysis: Analysis) -> list[str]:
 
 def _toml(value: Any) -> str:
     """JSON's strings and lists of numbers are TOML's too, but for the delete character."""
+    if isinstance(value, str) and '"' in value and "'" not in value and value.isprintable():
+        return f"'{value}'"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
