@@ -50,15 +50,17 @@ def read_fish(
 
     lacking = {age: np.isnan(ages), length: np.isnan(lengths)}
     for column in filter(None, (time, by)):
-        # A group may well be called "NA" or "none".
-        blank = {""} if column == by else MISSING
+        # A group may well be called "none".
+        blank = MISSING - {"none"} if column == by else MISSING
         lacking[column] = np.array([text.casefold() in blank for text in table.texts(column)], bool)
     keep = counts > 0
     for column, rows in lacking.items():
         if (rows & keep).any():
             note(
                 f"{table.name}: {counts[rows & keep].sum():,.0f} fish with no "
-                f"{table.header(column)} are left out ({table.places(rows & keep)})."
+                f"{table.header(column)} are left out ({table.places(rows & keep)}).",
+                kind="missing",
+                place=table.where(column),
             )
         keep &= ~rows
     if not keep.any():
@@ -68,8 +70,10 @@ def read_fish(
     if time is not None:
         if (ages % 1).any():
             warn(
-                f"{table.where(age)} has fractions, and {table.header(time)} is added to them. "
-                "If they already hold the time of capture, leave the time out."
+                f"{table.where(age)} has fractions, and {table.header(time)} is added to them.",
+                "If they already hold the time of capture, leave the time out.",
+                kind="time",
+                place=table.where(age),
             )
         ages = ages + _time_of_year(table, time)
     group, labels = (np.zeros(len(table), int), [""]) if by is None else table.levels(by)

@@ -20,6 +20,11 @@ from caa.growth._posterior import LINF_LIMIT, Posterior
 from caa.growth._result import GrowthFit
 
 _ERRORS = ("lognormal", "normal")
+_JUDGED_DRAWS = 5 * ESS_WANTED
+_THINNING = 6
+# Growth has not levelled off if the mean of linf is this many times its mode, or its 95% quantile
+# that many times the longest fish.
+_SKEWED, _FAR_BEYOND = 1.1, 3.0
 
 
 def fit(
@@ -52,7 +57,8 @@ def fit(
     count : str, optional
         A column of the number of fish in each row; by default ``count``, if there is one.
     by : str, optional
-        A column of groups, such as sex. Each gets a curve and a `sigma` of its own.
+        A column of groups, such as sex. Each gets a curve and a `sigma` of its own. Fish whose
+        group is empty or ``NA`` are left out, and so is a group too small to fit, with a warning.
     error : {"lognormal", "normal"}
         Whether the error is added to log length or to length.
     draws, chains : int
@@ -63,6 +69,7 @@ def fit(
     Returns
     -------
     GrowthFit
+        The draws and the mode. Lengths keep the table's unit, and `k` is per year.
 
     Notes
     -----
@@ -71,29 +78,61 @@ def fit(
     Spence and Turtle (2017): `linf` is uniform, here up to ten times the longest fish, and
     ``sigma²`` is inverse gamma (0.001, 0.001), an additive `sigma` being counted in percent of the
     mean length.
+
+    Examples
+    --------
+    >>> fit = caa.growth.fit("samples.csv", "log(age)", time="date", seed=1)
+    >>> list(fit.parameters()["parameter"])
+    ['intercept', 'slope', 'sigma']
     """
     choose("error", error, _ERRORS)
     draws, chains = whole_number("draws", draws), whole_number("chains", chains)
     limits.require(draws * chains, limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer.")
     seed = resolve_seed(seed)
     with recording() as notes, threadpool_limits(1):
-        posteriors = {}
+        posteriors, too_few = {}, []
         for label, fish in read_fish(table, age, length, time, count, by).items():
             subject = curve if by is None else f"{curve} for {by} {label!r}"
             posterior = Posterior(*make_growth(curve), fish, error)
-            _check_data(posterior, subject)
-            posteriors[label] = posterior, subject
+            if shortage := _shortage(posterior, subject):
+                too_few.append(shortage)
+            else:
+                _check_data(posterior, subject)
+                posteriors[label] = posterior, subject
+        if not posteriors:
+            raise InputError(f"{too_few[0]} Add fish, or pool the groups.")
+        for shortage in too_few:
+            warn(f"{shortage} That group is left out.", "Pool it with another.", kind="groups")
         groups = {}
         for i, (label, (posterior, subject)) in enumerate(posteriors.items()):
             rngs = [stream(seed, i, j) for j in range(chains + 1)]
             with np.errstate(all="ignore"):
-                groups[label] = _sample(posterior, subject, draws, rngs)
+                groups[label] = _sample_well(posterior, subject, draws, rngs)
             _check_draws(groups[label], subject)
     return GrowthFit(groups, curve, error, (age, length, by), seed, notes)
 
 
-def _sample(
+def _sample_well(
     posterior: Posterior, subject: str, draws: int, rngs: list[np.random.Generator]
+) -> Group:
+    """Draws that mix: in other coordinates if the first fail, and at last from longer chains."""
+    tried = []
+    for version in posterior.in_each_system():
+        tried.append(group := _sample(version, subject, draws, rngs))
+        # Short chains miss the targets however well they mix.
+        if not _poor(group).any() or len(group.rows) < _JUDGED_DRAWS:
+            return group
+    best = max(tried, key=lambda group: np.nanmin(group.convergence[0]))
+    return _sample(best.posterior, subject, draws, rngs, _THINNING)
+
+
+def _poor(group: Group) -> Array:
+    ess, rhat = group.convergence
+    return (rhat > RHAT_LIMIT) | (ess < ESS_WANTED)
+
+
+def _sample(
+    posterior: Posterior, subject: str, draws: int, rngs: list[np.random.Generator], thin: int = 1
 ) -> Group:
     rng, *streams = rngs
     peaks = _peaks(posterior, subject, rng)
@@ -103,7 +142,8 @@ def _sample(
     normal = importance.laplace(posterior, peaks)
     proposal, wait = importance.adapt(posterior, normal, draws * len(streams), rng)
     chains = [
-        importance.chain(posterior.evaluate, proposal, wait, peak, draws, own) for own in streams
+        importance.chain(posterior.evaluate, proposal, wait, peak, draws * thin, own)[::thin]
+        for own in streams
     ]
     likeliest, _ = max((draw for chain in chains for draw in chain), key=lambda draw: draw[1][1])
     modes = [
@@ -136,44 +176,68 @@ def _peaks(
     ]
 
 
+def _shortage(posterior: Posterior, subject: str) -> str:
+    """Why there are too few fish for a fit, if there are."""
+    ages, needed = posterior.ages, posterior.size + 2
+    if len(ages) > 1 and posterior.total >= needed:
+        return ""
+    return (
+        f"{subject} needs at least {needed} fish, of two ages or more. It has "
+        f"{posterior.total:.0f}, aged {listing(f'{age:g}' for age in ages)}."
+    )
+
+
 def _check_data(posterior: Posterior, subject: str) -> None:
     ages, needed = posterior.ages, posterior.size - 1
-    if len(ages) < 2 or posterior.total < needed + 3:
-        raise InputError(
-            f"{subject} needs at least {needed + 3} fish, of two ages or more. It has "
-            f"{posterior.total:.0f}, aged {listing(f'{age:g}' for age in ages)}. "
-            "Add fish, or pool the groups."
-        )
     if len(ages) < needed:
         warn(
             f"{subject} has {needed} parameters and only {len(ages)} ages, so the priors decide "
-            "the fit. Fix a parameter, or choose a simpler curve."
+            "the fit.",
+            "Fix a parameter, or choose a simpler curve.",
+            kind="prior",
         )
     if posterior.growth.weights is not None and not (ages % 1).any():
-        warn(f"{subject}: every fish is taken as caught on 1 January. Add the time of capture.")
+        warn(
+            f"{subject}: every fish is taken as caught on 1 January.",
+            "Add the time of capture.",
+            kind="time",
+        )
 
 
 def _check_draws(group: Group, subject: str) -> None:
     posterior = group.posterior
     ess, rhat = group.convergence
-    if (poor := (rhat > RHAT_LIMIT) | (ess < ESS_WANTED)).any():
+    if (poor := _poor(group)).any():
         worst = np.argmin(np.where(poor, ess, np.inf))
         warn(
             f"{subject}: {posterior.names[worst]} has an effective sample size of "
-            f"{ess[worst]:.0f} and R-hat {rhat[worst]:.3f}. Ask for more draws, or narrow a prior."
+            f"{ess[worst]:.0f} and R-hat {rhat[worst]:.3f}.",
+            "Ask for more draws, or narrow a prior.",
+            kind="convergence",
+            place=posterior.names[worst],
         )
     draws = dict(zip(posterior.names, group.rows.T, strict=True))
     mode = dict(zip(posterior.names, group.mode, strict=True))
-    if "linf" in draws and np.quantile(draws["linf"], 0.95) > 3 * posterior.fish.length.max():
-        warn(
-            f"{subject}: growth does not level off in these data, so linf depends on its prior, "
-            f"which ends at {LINF_LIMIT:g} times the longest fish. Add older fish, or use a curve "
-            "with no asymptote, such as spline(age)."
-        )
+    if "linf" in draws:
+        mean, high = draws["linf"].mean(), np.quantile(draws["linf"], 0.95)
+        apart = max(mean, mode["linf"]) > _SKEWED * min(mean, mode["linf"])
+        if apart or high > _FAR_BEYOND * posterior.fish.length.max():
+            warn(
+                f"{subject}: growth does not level off in these data, so linf depends on its "
+                f"prior, which ends at {LINF_LIMIT:g} times the longest fish. Its mean is "
+                f"{mean:.4g} and its mode {mode['linf']:.4g}.",
+                "Report its interval, add older fish, or use a curve with no asymptote, such as "
+                "spline(age).",
+                kind="growth",
+                place="linf",
+            )
     for name, prior in posterior.parameters.free.items():
         for end in (prior.lower, prior.upper):
             if abs(mode[name] - end) < 0.01 * np.mean(np.abs(draws[name] - end)):
                 warn(
-                    f"{subject}: the mode of {name} is at the end of its prior, {end:g}. If values "
-                    f"beyond it make sense, give the curve a wider range: {name}=(lower, upper)."
+                    f"{subject}: the mode of {name} is at the end of its prior, {end:g}.",
+                    "If values beyond it make sense, give the curve a wider range: "
+                    f"{name}=(lower, upper).",
+                    kind="prior",
+                    place=name,
                 )

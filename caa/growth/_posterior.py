@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from copy import copy
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from caa._terms.parameters import Parameters, constrain, unconstrain
 from caa._util.arrays import Array
 from caa._util.messages import InputError
 from caa.growth._fish import Fish
+from caa.growth._rise import coordinates
 from caa.priors import GammaPrecision, Normal, Uniform
 
 # A flat prior on linf with no end would give an improper posterior: as k falls to 0 and linf
@@ -64,6 +66,16 @@ class Posterior:
         self._level = self._share @ log_mean
         self._rise = self._share * (log_mean - self._level)
 
+    def in_each_system(self) -> Iterator["Posterior"]:
+        """The same posterior in each system of coordinates that suits its curve."""
+        middle = self._share @ self.ages
+        spread = np.sqrt(self._share @ (self.ages - middle) ** 2)
+        young, old = np.clip([middle - spread, middle + spread], self.ages[0], self.ages[-1])
+        for parameters in coordinates(self.parameters, self.growth, float(young), float(old)):
+            posterior = copy(self)
+            posterior.parameters = parameters
+            yield posterior
+
     def __call__(self, point: Array) -> float:
         """The log density of a point, up to a constant."""
         return self.evaluate(point)[0]
@@ -110,6 +122,7 @@ class Posterior:
         ranks = np.linspace(0.5, self.total - 0.5, int(min(self.total, 2000)))
         rows = np.searchsorted(np.cumsum(self.fish.count), ranks)
         suggested = self.growth.start(self.fish.age[rows], self.fish.length[rows])
+        plain = Parameters(self.parameters.given)
         for attempt in range(tries):
             point = np.zeros(self.size)
             for i, (name, prior) in enumerate(self.parameters.free.items()):
@@ -121,8 +134,9 @@ class Posterior:
                     # Later starts keep some suggested values, as a lone bad one is the usual fault.
                     if attempt < 5 or rng.random() < 0.3:
                         point[i] = unconstrain(prior, suggested[name])
-            values, density = self.parameters.values(point[: len(self.parameters)].tolist())
+            values, density = plain.values(point[: len(plain)].tolist())
             if density > -math.inf:
+                point[: len(plain)] = self.parameters.point(values)
                 g = self._g(self.ages, values)
                 intercept, slope, _ = self._line(g)
                 if not self.growth.free_slope:
@@ -142,11 +156,13 @@ class Posterior:
             for name, prior in self.parameters.free.items()
             if isinstance(prior, TimeOfYear)
         }
+        if not years:
+            return False
         self.parameters = Parameters(self.parameters.given | years)
         point[: len(self.parameters)] = [
             0.0 if name in years else point[i] for i, name in enumerate(self.parameters.free)
         ]
-        return bool(years)
+        return True
 
     def log_length(self, age: Array, row: Array) -> Array:
         """Log length on the curve, with a last axis for any nodes, given the values of `names`."""
