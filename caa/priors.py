@@ -24,17 +24,62 @@ __all__ = [
 
 
 class Prior:
-    """A distribution on the interval from `lower` to `upper`."""
+    """A distribution on the interval from `lower` to `upper`.
+
+    Examples
+    --------
+    >>> class Laplace(caa.priors.Prior):
+    ...     def log_density(self, x):
+    ...         return -abs(x)
+    ...
+    ...     def sample(self, rng):
+    ...         return rng.laplace()
+    >>> Laplace().log_density(2.0)
+    -2.0
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
 
     def log_density(self, x: float) -> float:
-        """The log density inside the interval, up to a constant."""
+        """The log density inside the interval, up to a constant.
+
+        Parameters
+        ----------
+        x : float
+            A value of the parameter, in its own unit.
+
+        Returns
+        -------
+        float
+            Only its differences have a meaning.
+
+        Examples
+        --------
+        >>> caa.priors.Exponential(0.5).log_density(1.0)
+        -2.0
+        """
         raise NotImplementedError
 
     def sample(self, rng: np.random.Generator) -> float:
-        """One draw."""
+        """One draw.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The only source of randomness, so that a seed gives the same draws.
+
+        Returns
+        -------
+        float
+            A value between `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> 2 <= caa.priors.Uniform(2, 3).sample(np.random.default_rng(1)) <= 3
+        True
+        """
         raise NotImplementedError
 
 
@@ -53,7 +98,18 @@ class _Positive(Prior):
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    """Normal, by mean and standard deviation."""
+    """Normal, by mean and standard deviation.
+
+    Parameters
+    ----------
+    mean, sd : float
+        In the parameter's unit; `sd` is positive.
+
+    Examples
+    --------
+    >>> caa.priors.Normal(0, 2).log_density(2)
+    -0.5
+    """
 
     mean: float
     sd: float
@@ -71,7 +127,18 @@ class Normal(Prior):
 
 @dataclass(frozen=True)
 class HalfNormal(_Positive):
-    """The absolute value of a normal with mean 0 and standard deviation `sd`."""
+    """The absolute value of a normal with mean 0 and standard deviation `sd`.
+
+    Parameters
+    ----------
+    sd : float
+        Positive, in the parameter's unit.
+
+    Examples
+    --------
+    >>> caa.priors.HalfNormal(0.5).log_density(1)
+    -2.0
+    """
 
     sd: float
 
@@ -84,7 +151,20 @@ class HalfNormal(_Positive):
 
 @dataclass(frozen=True)
 class LogNormal(_Positive):
-    """Lognormal, by its median and the standard deviation of the logarithm."""
+    """Lognormal, by its median and the standard deviation of the logarithm.
+
+    Parameters
+    ----------
+    median : float
+        Positive, in the parameter's unit.
+    sd : float
+        Positive, on the scale of natural logarithms.
+
+    Examples
+    --------
+    >>> caa.priors.LogNormal(0.3, 1.5)
+    LogNormal(median=0.3, sd=1.5)
+    """
 
     median: float
     sd: float
@@ -98,7 +178,18 @@ class LogNormal(_Positive):
 
 @dataclass(frozen=True)
 class Exponential(_Positive):
-    """Exponential, by its mean."""
+    """Exponential, by its mean.
+
+    Parameters
+    ----------
+    mean : float
+        Positive, in the parameter's unit. It is not the rate.
+
+    Examples
+    --------
+    >>> caa.priors.Exponential(0.5).log_density(1)
+    -2.0
+    """
 
     mean: float
 
@@ -111,7 +202,18 @@ class Exponential(_Positive):
 
 @dataclass(frozen=True)
 class Gamma(_Positive):
-    """Gamma, by shape and rate."""
+    """Gamma, by shape and rate.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Both positive. The mean is ``shape / rate``.
+
+    Examples
+    --------
+    >>> caa.priors.Gamma(2, 4).log_density(1)
+    -4.0
+    """
 
     shape: float
     rate: float
@@ -125,7 +227,18 @@ class Gamma(_Positive):
 
 @dataclass(frozen=True)
 class GammaPrecision(_Positive):
-    """For a standard deviation whose precision, 1 / sd², is Gamma by shape and rate."""
+    """For a standard deviation whose precision, 1 / sd², is Gamma by shape and rate.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Both positive. The mean precision is ``shape / rate``.
+
+    Examples
+    --------
+    >>> caa.priors.GammaPrecision(0.01, 0.01).log_density(1)
+    -0.01
+    """
 
     shape: float
     rate: float
@@ -139,7 +252,18 @@ class GammaPrecision(_Positive):
 
 @dataclass(frozen=True)
 class Beta(_Positive):
-    """Beta on (0, 1)."""
+    """Beta on (0, 1).
+
+    Parameters
+    ----------
+    a, b : float
+        Both positive. The mean is ``a / (a + b)``.
+
+    Examples
+    --------
+    >>> caa.priors.Beta(2, 2).upper
+    1.0
+    """
 
     a: float
     b: float
@@ -154,7 +278,18 @@ class Beta(_Positive):
 
 @dataclass(frozen=True)
 class Flat(Prior):
-    """A constant density, improper unless both ends are finite."""
+    """A constant density, improper unless both ends are finite.
+
+    Parameters
+    ----------
+    lower, upper : float, optional
+        The ends, in the parameter's unit. By default there are none.
+
+    Examples
+    --------
+    >>> caa.priors.Flat(lower=0)
+    Flat(lower=0, upper=inf)
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
@@ -172,7 +307,18 @@ class Flat(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Flat):
-    """Uniform between two finite ends."""
+    """Uniform between two finite ends.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The ends, in the parameter's unit.
+
+    Examples
+    --------
+    >>> caa.priors.Uniform(0, 3)
+    Uniform(lower=0, upper=3)
+    """
 
     # Unlike those of Flat, these have no defaults.
     lower: float = field()

@@ -7,6 +7,7 @@ import argparse
 
 from caa._util.messages import InputError
 
+_FILES = ("parameters.csv", "diagnostics.csv", "likelihood.csv", "length_at_age.csv", "growth.png")
 _YIELD_FILES = ("yield_per_recruit.csv", "reference_points.csv", "yield_per_recruit.png")
 
 
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("Yield per recruit needs both --mortality and --weight. Give them.")
     check_interval(args.interval)
     options = given("age", "length", "time", "count", "by", "error", "draws", "chains", "seed")
-    with writing(args.output, stale=_YIELD_FILES) as folder:
+    with writing(args.output, stale=_YIELD_FILES, always=_FILES) as folder:
         fit = growth.fit(args.file, args.curve, **options)
         settings = {"curve": args.curve, "error": args.error, "seed": fit.seed}
         write_csv(fit.parameters(interval=args.interval), folder / "parameters.csv")

@@ -22,6 +22,17 @@ class Growth:
     weights : ndarray of shape (n_nodes,) or None
         Set this if fish of one age differ in something unobserved, such as the time of spawning.
         `g` then returns a last axis of quadrature nodes, which have these probabilities.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Hyperbolic(caa.Growth):
+    ...     parameters = {"half": caa.priors.LogNormal(3.0, 1.0)}
+    ...
+    ...     def g(self, age, half):
+    ...         return np.log(age / (age + half))
+    >>> np.exp(Hyperbolic().g(np.array([3.0, 9.0]), half=3.0))
+    array([0.5 , 0.75])
     """
 
     parameters: Mapping[str, Prior | float] = {}
@@ -29,15 +40,68 @@ class Growth:
     weights: Array | None = None
 
     def setup(self, youngest: float, oldest: float) -> None:
-        """Learn the range of ages, in years, before any call of `g`."""
+        """Learn the range of ages, in years, before any call of `g`.
+
+        Parameters
+        ----------
+        youngest, oldest : float
+            The ends of the range, time of year included.
+
+        Examples
+        --------
+        >>> class Scaled(caa.Growth):
+        ...     def setup(self, youngest, oldest):
+        ...         self.span = oldest - youngest
+        >>> curve = Scaled()
+        >>> curve.setup(1.0, 12.0)
+        >>> curve.span
+        11.0
+        """
 
     def g(self, age: Array, *args: Any, **parameters: Any) -> Array:
         """The curve on the log scale, with each of `parameters` as a keyword.
 
-        `age` is in years since 1 January of the year of birth, so its fraction is the time of year.
+        Parameters
+        ----------
+        age : ndarray
+            Years since 1 January of the year of birth, so its fraction is the time of year.
+        **parameters : float
+            A value for each name in `parameters`.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `age`, with a last axis of nodes if there are `weights`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> class Power(caa.Growth):
+        ...     free_slope = True
+        ...
+        ...     def g(self, age):
+        ...         return np.log(age)
+        >>> Power().g(np.array([1.0]))
+        array([0.])
         """
         raise NotImplementedError
 
     def start(self, age: Array, length: Array) -> Mapping[str, float]:
-        """Starting values from data, for any of `parameters`. The rest start from their priors."""
+        """Starting values from data, for any of `parameters`. The rest start from their priors.
+
+        Parameters
+        ----------
+        age, length : ndarray
+            Each fish's age in years, and its length: in cm, or in the table's unit in `growth.fit`.
+
+        Returns
+        -------
+        mapping of str to float
+            Values by the name of the parameter.
+
+        Examples
+        --------
+        >>> caa.Growth().start([1.0, 2.0], [20.0, 31.0])
+        {}
+        """
         return {}

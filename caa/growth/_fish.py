@@ -50,9 +50,12 @@ def read_fish(
 
     lacking = {age: np.isnan(ages), length: np.isnan(lengths)}
     for column in filter(None, (time, by)):
-        # A group may well be called "none".
-        blank = MISSING - {"none"} if column == by else MISSING
-        lacking[column] = np.array([text.casefold() in blank for text in table.texts(column)], bool)
+        texts = table.texts(column)
+        lacking[column] = np.array([text.casefold() in MISSING for text in texts], bool)
+        # A gear or a country may well be called "NA", but one of several sexes is not.
+        others = ~(lacking[column] | lacking[age] | lacking[length])
+        if column == by and not ("sex" in column.casefold() and others.any()):
+            lacking[column] = texts == ""
     keep = counts > 0
     for column, rows in lacking.items():
         if (rows & keep).any():

@@ -12,7 +12,7 @@ from caa._terms.registry import make_growth
 from caa._util import limits
 from caa._util.arguments import choose, whole_number
 from caa._util.arrays import Array
-from caa._util.messages import InputError, listing, recording, warn
+from caa._util.messages import InputError, listing, note, recording, warn
 from caa._util.seeds import resolve_seed, stream
 from caa.growth._fish import read_fish
 from caa.growth._group import Group
@@ -22,6 +22,8 @@ from caa.growth._result import GrowthFit
 _ERRORS = ("lognormal", "normal")
 _JUDGED_DRAWS = 5 * ESS_WANTED
 _THINNING = 6
+# A group that is left out is only a few stray fish if it has less than this share of them.
+_STRAY = 0.05
 # Growth has not levelled off if the mean of linf is this many times its mode, or its 95% quantile
 # that many times the longest fish.
 _SKEWED, _FAR_BEYOND = 1.1, 3.0
@@ -57,8 +59,8 @@ def fit(
     count : str, optional
         A column of the number of fish in each row; by default ``count``, if there is one.
     by : str, optional
-        A column of groups, such as sex. Each gets a curve and a `sigma` of its own. Fish whose
-        group is empty or ``NA`` are left out, and so is a group too small to fit, with a warning.
+        A column of groups, such as sex. Each gets a curve and a `sigma` of its own. Fish with
+        no group or no sex are left out, and so is a group that is too small to fit.
     error : {"lognormal", "normal"}
         Whether the error is added to log length or to length.
     draws, chains : int
@@ -81,28 +83,33 @@ def fit(
 
     Examples
     --------
-    >>> fit = caa.growth.fit("samples.csv", "log(age)", time="date", seed=1)
-    >>> list(fit.parameters()["parameter"])
-    ['intercept', 'slope', 'sigma']
+    >>> import pandas as pd
+    >>> age = [1, 2, 3, 5, 8, 12] * 5
+    >>> length = [29, 45, 55, 70, 76, 81, 31, 43, 57, 67, 78, 78] * 2 + [30, 44, 56, 69, 77, 80]
+    >>> fit = caa.growth.fit(pd.DataFrame({"age": age, "length": length}), seed=1)
+    >>> fit.parameters().set_index("parameter")["mode"].round(1).to_dict()
+    {'linf': 80.8, 'k': 0.4, 't0': -0.3, 'sigma': 0.0}
     """
     choose("error", error, _ERRORS)
     draws, chains = whole_number("draws", draws), whole_number("chains", chains)
     limits.require(draws * chains, limits.DRAW_BYTES // 1000, "Draws in all", "Ask for fewer.")
     seed = resolve_seed(seed)
     with recording() as notes, threadpool_limits(1):
-        posteriors, too_few = {}, []
+        posteriors, too_few = {}, {}
         for label, fish in read_fish(table, age, length, time, count, by).items():
             subject = curve if by is None else f"{curve} for {by} {label!r}"
             posterior = Posterior(*make_growth(curve), fish, error)
             if shortage := _shortage(posterior, subject):
-                too_few.append(shortage)
+                too_few[shortage] = posterior.total
             else:
                 _check_data(posterior, subject)
                 posteriors[label] = posterior, subject
         if not posteriors:
-            raise InputError(f"{too_few[0]} Add fish, or pool the groups.")
-        for shortage in too_few:
-            warn(f"{shortage} That group is left out.", "Pool it with another.", kind="groups")
+            raise InputError(f"{next(iter(too_few))} Add fish, or pool the groups.")
+        fitted = sum(posterior.total for posterior, _ in posteriors.values())
+        for shortage, size in too_few.items():
+            say = note if size < _STRAY * fitted else warn
+            say(f"{shortage} That group is left out.", "Pool it with another.", kind="groups")
         groups = {}
         for i, (label, (posterior, subject)) in enumerate(posteriors.items()):
             rngs = [stream(seed, i, j) for j in range(chains + 1)]

@@ -26,6 +26,12 @@ class GrowthFit:
         The seed that gives these draws again.
     notes : list of str
         The notes and warnings given during the fit.
+
+    Examples
+    --------
+    >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+    >>> fit.seed
+    1
     """
 
     def __init__(
@@ -57,6 +63,22 @@ class GrowthFit:
 
         The mode is the joint one, with `sigma` on the log scale. Under flat priors it is the
         estimate of maximum likelihood within their ranges.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the central interval from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each parameter. `linf` is a length, `k` is per year and `t0` is in years.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> list(fit.parameters(interval=0.8)["parameter"])
+        ['intercept', 'slope', 'sigma']
         """
 
         def table(group: Group) -> pd.DataFrame:
@@ -77,7 +99,19 @@ class GrowthFit:
         return self._each(table)
 
     def diagnostics(self) -> pd.DataFrame:
-        """Bulk effective sample size and rank R-hat: ``parameter, ess, rhat``."""
+        """Bulk effective sample size and rank R-hat: ``parameter, ess, rhat``.
+
+        Returns
+        -------
+        DataFrame
+            One row for each parameter. The fit warns below 400 draws, or above 1.01.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> bool(fit.diagnostics()["rhat"].max() < 1.05)
+        True
+        """
 
         def table(group: Group) -> pd.DataFrame:
             ess, rhat = group.convergence
@@ -90,6 +124,17 @@ class GrowthFit:
 
         It is the density of length under either error, so the two can be compared.
         The count of parameters includes `sigma`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each group.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> int(fit.likelihood()["parameters"][0])
+        3
         """
 
         def table(group: Group) -> pd.DataFrame:
@@ -105,7 +150,19 @@ class GrowthFit:
         return self._each(table)
 
     def draws(self) -> pd.DataFrame:
-        """One row per draw: ``chain, draw`` and a column for each parameter."""
+        """One row per draw: ``chain, draw`` and a column for each parameter.
+
+        Returns
+        -------
+        DataFrame
+            The parameters, in the units of `parameters`.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> fit.draws().shape
+        (2000, 5)
+        """
 
         def table(group: Group) -> pd.DataFrame:
             index = pd.MultiIndex.from_product(
@@ -120,8 +177,24 @@ class GrowthFit:
     ) -> pd.DataFrame:
         """Expected length and its interval: ``age, length, lower, upper``.
 
-        `ages` are in years, time of capture included; by default, every twelfth of a year over
-        the range of the data.
+        Parameters
+        ----------
+        ages : array_like, optional
+            In years, time of capture included. By default, every twelfth of a year over the range
+            of the data.
+        interval : float
+            The probability of the central interval from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each age, with lengths in the unit of the data.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> fit.length_at_age([3, 4.5])["length"].is_monotonic_increasing
+        True
         """
 
         def table(group: Group) -> pd.DataFrame:
@@ -132,7 +205,19 @@ class GrowthFit:
         return self._each(table)
 
     def residuals(self) -> pd.DataFrame:
-        """Residuals at the mode, in standard deviations: ``age, length, count, residual``."""
+        """Residuals at the mode, in standard deviations: ``age, length, count, residual``.
+
+        Returns
+        -------
+        DataFrame
+            One row for each distinct age and length, with the number of fish that have them.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> list(fit.residuals())
+        ['age', 'length', 'count', 'residual']
+        """
 
         def table(group: Group) -> pd.DataFrame:
             fish = group.posterior.fish
@@ -148,7 +233,23 @@ class GrowthFit:
         return self._each(table)
 
     def plot(self, *, interval: float = 0.9) -> "Figure":
-        """The data with the curve and its interval, above the residuals by age."""
+        """The data with the curve and its interval, above the residuals by age.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the band round the curve.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It is neither shown nor saved.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> fit.plot().savefig("growth.png")
+        """
         from caa.growth._plots import plot_fit
 
         return plot_fit(self._groups, interval, self._curve, self._age, self._length, self._by)
@@ -175,11 +276,23 @@ class GrowthFit:
             The age from which fish stop growing. By default, that which one in a million reaches
             unfished. Give it for a curve with no asymptote.
 
+        Returns
+        -------
+        YieldPerRecruit
+            Yield over fishing effort, in the unit of weight of α.
+
         Notes
         -----
         With ``Z_a = r_a F + M_a``, ``N_0 = 1`` and ``N_(a+1) = N_a exp(-Z_a)``, the yield is
         ``Σ_a N_a (1 - exp(-Z_a)) r_a F / Z_a × α l_a^β``. Here ``l_a`` is the expected length
         averaged over the year from age a to a + 1 (Spence and Turtle 2017, supplement C).
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> yields = fit.yield_per_recruit(mortality=0.2, weight=(1e-5, 3), plus_group=15)
+        >>> list(yields.reference_points()["point"])
+        ['F_max', 'F_0.1']
         """
         fishery = Fishery(mortality, weight, selectivity, plus_group)
         return YieldPerRecruit(self._groups, self._by, fishery)

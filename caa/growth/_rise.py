@@ -122,7 +122,7 @@ def coordinates(
     if not old > young or slowest < 0:
         return [parameters]
     if type(curve) is Gompertz and "t0" in free:
-        return [_Gompertz(parameters, curve, young, old), parameters]
+        return [_Gompertz(parameters, curve, young, old)]
     if type(curve) is Richards and "ratio" in free and free["ratio"].upper <= 1:
         # Where the fish hardly grow, the bend says nothing of p.
         kinds = [_Richards] * ("p" in free) + [_RichardsByOneRise]

@@ -99,6 +99,13 @@ class YieldPerRecruit:
 
     Its intervals hold the uncertainty of growth alone. Yield is in the unit of weight of α, and
     effort is the fishing mortality per year where selectivity is 1.
+
+    Examples
+    --------
+    >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+    >>> yields = fit.yield_per_recruit(mortality=0.2, weight=(1e-5, 3), plus_group=15)
+    >>> len(yields.at_effort())
+    201
     """
 
     def __init__(self, groups: dict[str, Group], by: str | None, fishery: Fishery) -> None:
@@ -111,7 +118,27 @@ class YieldPerRecruit:
         return f"Yield per recruit, 90% intervals\n{table}"
 
     def at_effort(self, effort: ArrayLike | None = None, *, interval: float = 0.9) -> pd.DataFrame:
-        """The posterior of yield: ``effort, mean, sd, lower, upper``; by default for 0 to 2."""
+        """The posterior of yield: ``effort, mean, sd, lower, upper``; by default for 0 to 2.
+
+        Parameters
+        ----------
+        effort : array_like, optional
+            Fishing mortality per year where selectivity is 1. By default from 0 to 2.
+        interval : float
+            The probability of the central interval from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each effort, with yields in the unit of weight of α.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> yields = fit.yield_per_recruit(mortality=0.2, weight=(1e-5, 3), plus_group=15)
+        >>> float(yields.at_effort([0, 0.3])["mean"][0])
+        0.0
+        """
         return stack(self._at_effort(effort, interval), self._by)
 
     def reference_points(self, *, interval: float = 0.9) -> pd.DataFrame:
@@ -119,6 +146,24 @@ class YieldPerRecruit:
 
         F_max gives the most yield, and is infinite if yield only rises. At F_0.1 the slope of yield
         is a tenth of that at no effort.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the central interval from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each point, as fishing mortality per year.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> yields = fit.yield_per_recruit(mortality=0.2, weight=(1e-5, 3), plus_group=15)
+        >>> f_max, f_01 = yields.reference_points()["median"]
+        >>> f_01 < f_max
+        True
         """
         tables = {}
         for label, points in self._points.items():
@@ -131,7 +176,26 @@ class YieldPerRecruit:
         return stack(tables, self._by)
 
     def plot(self, effort: ArrayLike | None = None, *, interval: float = 0.9) -> "Figure":
-        """Yield over effort with its interval, and the reference points."""
+        """Yield over effort with its interval, and the reference points.
+
+        Parameters
+        ----------
+        effort : array_like, optional
+            Fishing mortality per year where selectivity is 1. By default from 0 to 2.
+        interval : float
+            The probability of the band round the curve.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It is neither shown nor saved.
+
+        Examples
+        --------
+        >>> fit = caa.growth.fit("samples.csv", "log(age)", chains=2, seed=1)
+        >>> yields = fit.yield_per_recruit(mortality=0.2, weight=(1e-5, 3), plus_group=15)
+        >>> yields.plot().savefig("yield.png")
+        """
         from caa.growth._plots import plot_yield
 
         return plot_yield(self._at_effort(effort, interval), self._points, self._by)

@@ -64,7 +64,10 @@ class Analysis:
             for column in table.columns.intersection(["length", "weight"]):
                 if (rows := table[column] <= 0).any():
                     table.loc[rows, column] = np.nan
-                    warn(f"Fish with a {column} of 0 or less: {rows.sum():,}. It is left empty.")
+                    warn(
+                        f"Fish with a {column} of 0 or less: {rows.sum():,}. It is left empty.",
+                        kind="import",
+                    )
 
     def age_range(self) -> tuple[int, int]:
         read = self.fish["age"].dropna()
@@ -103,12 +106,17 @@ def add_parts(samples: pd.DataFrame, part: np.ndarray, count: np.ndarray) -> Non
     if (split & known).any():
         samples["raising_factor"] = factor.where(split & known, 1)
         hauls = samples["unit"][split & known].nunique()
-        note(f"Hauls sorted into parts: {hauls}. Their fish are weighted by raising_factor.")
+        note(
+            f"Hauls sorted into parts: {hauls}. Their fish are weighted by raising_factor.",
+            kind="import",
+        )
     if (split & ~known).any():
         hauls = samples["unit"][split & ~known].nunique()
         warn(
             f"Hauls sorted into parts of unknown size: {hauls}. "
-            "Their parts are taken to have been sampled at the same rate."
+            "Their parts are taken to have been sampled at the same rate.",
+            "Give the number of fish in each part.",
+            kind="design",
         )
 
 
@@ -117,15 +125,21 @@ def fill_gaps(table: pd.DataFrame, columns: list[str], what: str) -> None:
     for column in columns:
         if column in table and (empty := table[column] == "").any():
             table.loc[empty, column] = "unknown"
-            note(f"Rows of {what} with no {column}: {empty.sum():,}. They have the level unknown.")
+            note(
+                f"Rows of {what} with no {column}: {empty.sum():,}. They have the level unknown.",
+                kind="import",
+            )
     if "year_fraction" in table and (empty := table["year_fraction"].isna()).any():
         middle = 0.5 if empty.all() else table["year_fraction"].median()
         table["year_fraction"] = table["year_fraction"].fillna(middle)
-        warn(f"Rows of {what} with no date: {empty.sum():,}. Their year_fraction is {middle:.2f}.")
+        warn(
+            f"Rows of {what} with no date: {empty.sum():,}. Their year_fraction is {middle:.2f}.",
+            kind="import",
+        )
 
 
 def keep_rows(table: pd.DataFrame, keep: pd.Series, what: str) -> pd.DataFrame:
     """The rows to keep. `what` describes the others."""
     if not keep.all():
-        warn(f"Not carried over: {what} ({(~keep).sum():,} of {len(keep):,}).")
+        warn(f"Not carried over: {what} ({(~keep).sum():,} of {len(keep):,}).", kind="import")
     return table[keep].reset_index(drop=True)

@@ -37,7 +37,10 @@ def add_neighbours(analysis: Analysis, table: pd.DataFrame, place: str) -> None:
     spatial = [effect.columns[0] for effect in effects if effect.kind == "car"]
     column = spatial[0] if spatial else "area"
     if not any(effect.columns == (column,) for effect in effects):
-        note(f"{place} is kept but not used: samples and landings share no area covariate.")
+        note(
+            f"{place} is kept but not used: samples and landings share no area covariate.",
+            kind="import",
+        )
         return
     # StoX's examples list the area 05 as 5.
     tables = (analysis.samples, analysis.weighed, analysis.landings)
@@ -95,7 +98,7 @@ def stock_chances(given: Mapping[str, Any], place: str) -> dict[str, tuple[float
         if not len(values) or not ((values >= 0) & (values <= 1)).all():
             raise InputError(f"{place}: {name} must be a probability, from 0 to 1.")
         if np.ptp(values):
-            warn(f"Not carried over: how {name} varies with age. Its mean is used.")
+            warn(f"Not carried over: how {name} varies with age. Its mean is used.", kind="import")
         return round(float(values.mean()), 10)
 
     def name(key: str, default: str) -> str:
@@ -121,4 +124,4 @@ def add_classification(analysis: Analysis, table: pd.DataFrame, place: str) -> N
                 raise InputError(f"{place}: {' and '.join(names)} sum to {total:g}. Make it 1.")
     analysis.use_stocks = "otolith_type" in analysis.samples
     if not analysis.use_stocks:
-        warn(f"Not carried over: {place}, since no fish has an otolithtype.")
+        warn(f"Not carried over: {place}, since no fish has an otolithtype.", kind="import")

@@ -61,7 +61,11 @@ def _supported(
             if not obstacle:
                 levels = pd.get_dummies(units[column], drop_first=True).to_numpy(float)
                 if not levels.size:
-                    note(f"{column} has one level, so it is left out of the formulas.")
+                    note(
+                        f"{column} has one level, so it is left out of the formulas.",
+                        kind="formula",
+                        place=column,
+                    )
                     continue
                 wider = np.hstack([design, levels])
                 if np.linalg.matrix_rank(wider) == wider.shape[1]:
@@ -69,7 +73,11 @@ def _supported(
                 else:
                     obstacle = "the samples cannot tell it from the other fixed effects"
         if obstacle:
-            warn(f"{_text(effect)} is written as iid({column}), since {obstacle}.")
+            warn(
+                f"{_text(effect)} is written as iid({column}), since {obstacle}.",
+                kind="formula",
+                place=column,
+            )
         kept.append(Effect("iid", effect.columns) if obstacle else effect)
     return kept
 

@@ -51,7 +51,10 @@ def from_reca(found: Mapping[str, Found]) -> Analysis:
         names[covariate] = our_name(covariate, names.values())
     factors = [c for part in (aged, weighed) for c in part.info.index[part.info["continuous"] == 0]]
     if nameless := [c for c in dict.fromkeys(factors) if c not in aged.levels]:
-        note(f"The file has no names that fit the levels of {listing(nameless)}: codes are kept.")
+        note(
+            f"The file has no names that fit the levels of {listing(nameless)}: codes are kept.",
+            kind="import",
+        )
 
     samples = _samples(aged, names)
     weights = _fish(weighed, names, "W")
@@ -163,7 +166,7 @@ def _samples(part: _Part, names: dict[str, str]) -> pd.DataFrame:
 
 def _fraction(time: np.ndarray, name: str) -> np.ndarray:
     if (time > 1.5).any():
-        note(f"{name} holds days of the year. They were converted to fractions.")
+        note(f"{name} holds days of the year. They were converted to fractions.", kind="import")
         time = time / 365
     return np.round(np.minimum(time, 1), 6)
 
@@ -221,7 +224,7 @@ def _effects(part: _Part, names: dict[str, str]) -> list[Effect]:
         kind = next((kind for flag, kind in kinds.items() if flags[flag]), "fixed")
         effects.append(Effect(kind, (names[covariate],)))
         if flags["in.slopeModel"]:
-            warn(f"Not carried over: a slope that varies with {names[covariate]}.")
+            warn(f"Not carried over: a slope that varies with {names[covariate]}.", kind="import")
     cell = tuple(names[covariate] for covariate in part.info.index[part.info["interaction"] != 0])
     return [*effects, Effect("iid", cell)] if len(cell) > 1 else effects
 
@@ -239,7 +242,10 @@ def _neighbours(part: _Part) -> pd.DataFrame | None:
     fitting = info.index[info["nlev"] == len(counts)]
     spatial = [*info.index[info["CAR"] != 0], *sorted(fitting, key=lambda name: name != "spatial")]
     if not spatial or counts.sum() != len(others) or (counts < 0).any():
-        warn("Not carried over: the neighbours, which do not fit the levels of any covariate.")
+        warn(
+            "Not carried over: the neighbours, which do not fit the levels of any covariate.",
+            kind="import",
+        )
         return None
     areas = part.decode(spatial[0], np.arange(len(counts)) + 1)
     lists = np.split(part.decode(spatial[0], others), np.cumsum(counts)[:-1])
@@ -266,14 +272,15 @@ def _apply_settings(analysis: Analysis, settings: dict[str, str]) -> None:
     if youngest < analysis.ages[0] or oldest > analysis.ages[1]:
         note(
             "Reca leaves out fish younger than minage or older than maxage. "
-            "Here they join the youngest or oldest group."
+            "Here they join the youngest or oldest group.",
+            kind="import",
         )
     analysis.seed = whole("seed", analysis.seed)
     growth = settings.get("lgamodel", "log-linear")
     if growth == "non-linear":
         analysis.growth = "schnute_richards(age)"
     elif growth != "log-linear":
-        warn(f"Not carried over: lgamodel {growth!r}. Growth is log(age).")
+        warn(f"Not carried over: lgamodel {growth!r}. Growth is log(age).", kind="import")
     reasons = {
         ("nSamples", "burnin", "caa.burnin", "thin"): "This sampler has its own defaults.",
         ("lengthresCM", "maxlength"): "Length classes are taken from the data.",
@@ -281,13 +288,13 @@ def _apply_settings(analysis: Analysis, settings: dict[str, str]) -> None:
     }
     for keys, reason in reasons.items():
         if given := [f"{key} = {settings[key]}" for key in keys if key in settings]:
-            note(f"Not carried over: {', '.join(given)}. {reason}")
+            note(f"Not carried over: {', '.join(given)}. {reason}", kind="import")
     known = {key for keys in reasons for key in keys}
     known |= {"minage", "maxage", "seed", "lgamodel", "age.error", "CC", "CCerror"}
     # These say where Reca keeps its files, and nothing of the analysis.
     known |= {"resultdir", "fitfile", "predictfile", "old.version"}
     if others := [key for key in settings if key not in known]:
-        note(f"Not carried over: the settings {listing(others, 20)}.")
+        note(f"Not carried over: the settings {listing(others, 20)}.", kind="import")
 
 
 def _add_age_error(analysis: Analysis, part: _Part, settings: dict[str, str]) -> None:
@@ -306,7 +313,10 @@ def _add_age_error(analysis: Analysis, part: _Part, settings: dict[str, str]) ->
     if not named or (wanted and len(ages) == oldest - youngest + 1):
         placed = [str(youngest + position) for position in range(len(ages))]
         if named and ages != placed:
-            note(f"The age-error matrix is read as Reca does, from minage ({youngest}).")
+            note(
+                f"The age-error matrix is read as Reca does, from minage ({youngest}).",
+                kind="import",
+            )
         ages = placed
     try:
         read = ages if len(ages) == len(table) else np.nan
@@ -314,7 +324,10 @@ def _add_age_error(analysis: Analysis, part: _Part, settings: dict[str, str]) ->
     except InputError:
         if wanted:
             raise
-        note("Not carried over: the age-error matrix, which is switched off and is not valid.")
+        note(
+            "Not carried over: the age-error matrix, which is switched off and is not valid.",
+            kind="import",
+        )
         return
     if wanted or not np.array_equal(matrix, np.eye(len(matrix))):
         analysis.age_error, analysis.use_age_error = matrix, wanted
@@ -337,5 +350,8 @@ def _add_stocks(
         require(errors, right, f"{part.place}$CCerrorList")
         given |= {f"ProbabilityType{kind}As{kind}": errors[name] for name, kind in right.items()}
     elif "ProbabilityType1As1" not in given:
-        warn("CCerror is on, but the file has no CCerrorList: otolith types are taken as right.")
+        warn(
+            "CCerror is on, but the file has no CCerrorList: otolith types are taken as right.",
+            kind="import",
+        )
     analysis.stocks = stock_chances(given, part.place)

@@ -7,6 +7,7 @@ import lzma
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _WORKSPACE = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"RDA2\r", b"RDA3\r")
+_KNOWN_VERSIONS = ("1.0.", "1.1.")
 _SINGLE = (b"X\n\0", b"A\n2", b"A\n3", b"A\r\n2", b"A\r\n3")
 
 
@@ -30,16 +32,14 @@ def is_r_data(data: bytes) -> bool:
 
 def read_r(data: bytes, name: str) -> Any:
     """The file's object: named lists are dicts, and tables and named matrices are DataFrames."""
-    from caa._input.importers.rtext import parse
-
     try:
         data = _unpack(data, name)
         with warnings.catch_warnings():
             # rdata warns of each class, such as data.table, that it reads as its parent class.
             warnings.simplefilter("ignore")
             if data.startswith(_WORKSPACE):
-                return _objects(parse(data.partition(b"\n")[2]))
-            parsed = parse(data)
+                return _objects(_parse(data.partition(b"\n")[2]))
+            parsed = _parse(data)
             return _convert(parsed.object, parsed)
     except InputError:
         raise
@@ -51,14 +51,33 @@ def read_r(data: bytes, name: str) -> Any:
         ) from None
 
 
-def _convert(item: Any, parsed: Any) -> Any:
-    from rdata.conversion import DEFAULT_CLASS_MAP
+def _either(quick: Callable[[Any], Any], public: Callable[[], Any]) -> Any:
+    """The result of our quick classes where they work, or else of rdata's public interface."""
+    import rdata
 
-    from caa._input.importers.rtext import Converter
+    if rdata.__version__.startswith(_KNOWN_VERSIONS):
+        with suppress(Exception):
+            return quick(import_module("caa._input.importers.rtext"))
+    return public()
+
+
+def _parse(data: bytes) -> Any:
+    from rdata.parser import parse_data
+
+    def public() -> Any:
+        return parse_data(data, extension=".rds")
+
+    return _either(lambda ours: ours.parse(data), public) if data.startswith(b"X") else public()
+
+
+def _convert(item: Any, parsed: Any) -> Any:
+    from rdata.conversion import DEFAULT_CLASS_MAP, SimpleConverter
+
+    def by(converter: Any) -> Any:
+        return converter(classes, default_encoding=parsed.extra.encoding or "utf-8").convert(item)
 
     classes = {**DEFAULT_CLASS_MAP, "POSIXct": _times("s"), "Date": _times("D")}
-    converter = Converter(classes, default_encoding=parsed.extra.encoding or "utf-8")
-    return _plain(converter.convert(item))
+    return _plain(_either(lambda ours: by(ours.Converter), lambda: by(SimpleConverter)))
 
 
 def _objects(parsed: Any) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """rdata's parser and converter, made to handle each distinct text once.
 
 On its own, rdata builds an object for every cell of text, and a year's landings have millions.
+These classes rest on rdata's private ones, so `rfiles` uses them only with the versions it knows.
 """
 
 from typing import Any
 
 from rdata.conversion import SimpleConverter
-from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectType
 from rdata.parser._xdr import ParserXDR
 
 _XDR = b"X\n"
@@ -14,9 +15,7 @@ _HAS_ATTRIBUTES = 2
 
 
 def parse(data: bytes) -> RData:
-    """What R's `serialize` wrote, in binary or as ASCII."""
-    if not data.startswith(_XDR):
-        return parse_data(data, extension=".rds")
+    """What R's `serialize` wrote in binary."""
     return _Parser(data).parse_all()
 
 

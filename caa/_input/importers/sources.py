@@ -60,7 +60,7 @@ def find_all(paths: Sequence[Path]) -> dict[str, Found]:
         if len(others) == len(items):
             raise InputError(f"{path.name} holds nothing that can be imported.\n{KNOWN}")
         if others:
-            note(f"Not carried over: {listing(others)}.")
+            note(f"Not carried over: {listing(others)}.", kind="import")
         for kind, item in items:
             if kind and found.setdefault(kind, item) is not item:
                 raise InputError(

@@ -88,7 +88,9 @@ def from_stox(found: Mapping[str, Found], species: str | None = None) -> Analysi
     for what, table in {"fish": fish, "landings": landed}.items():
         taken = _READ | set(covariates if table is fish else names)
         if others := [c for c in table if c not in taken and table[c].notna().any()]:
-            note(f"Not carried over: the columns {listing(others, 30)} of the {what}.")
+            note(
+                f"Not carried over: the columns {listing(others, 30)} of the {what}.", kind="import"
+            )
     effects = _propose(samples, landings, used)
     return Analysis(samples, landings, age_effects=effects, weight_effects=effects, year=year)
 
@@ -130,9 +132,13 @@ def _check_species(fish: pd.DataFrame, landed: pd.DataFrame, place: str) -> None
             "Name one with --species, or keep one with FilterStoxBiotic."
         )
     if len(categories) > 1:
-        note(f"The species categories {listing(categories)} are taken together.")
+        note(f"The species categories {listing(categories)} are taken together.", kind="import")
     if len(codes := sorted(set(labels(landed.get("Species", []))))) > 1:
-        warn(f"The landings have the species codes {listing(codes)}. All are taken as one species.")
+        warn(
+            f"The landings have the species codes {listing(codes)}. All are taken as one species.",
+            "Keep one, with FilterStoxLanding.",
+            kind="landings",
+        )
 
 
 def _covariates(fish: pd.DataFrame, landed: pd.DataFrame, unit: pd.Series) -> list[str]:
@@ -146,9 +152,12 @@ def _covariates(fish: pd.DataFrame, landed: pd.DataFrame, unit: pd.Series) -> li
         # The two sources have their own gear codes, and a few may coincide.
         alike = sampled <= fished if column == "Gear" else True
         if not (alike and sampled & fished):
-            note(f"Samples and landings code {column} differently, so it is not in the model.")
+            note(
+                f"Samples and landings code {column} differently, so it is not in the model.",
+                kind="import",
+            )
         elif values.groupby(unit).nunique().max() > 1:
-            note(f"{column} varies within a haul, so it is not in the model.")
+            note(f"{column} varies within a haul, so it is not in the model.", kind="import")
         else:
             shared.append(column)
     if "GearGroup" in shared and "Gear" in shared:
@@ -186,7 +195,8 @@ def _add_times(
     if landed_years and sampled_years and not landed_years & sampled_years:
         warn(
             f"The samples are from {listing(sorted(sampled_years))}, and the landings from "
-            f"{listing(sorted(landed_years))}."
+            f"{listing(sorted(landed_years))}.",
+            kind="import",
         )
     if len(landed_years) > 1:
         samples["year"], landings["year"] = labels(caught.year), years
@@ -215,5 +225,8 @@ def _propose(samples: pd.DataFrame, landings: pd.DataFrame, used: list[str]) -> 
         used = [column for column in used if column != "quarter"]
     varied = [c for c in used if len({*samples[c], *landings[c]}) > 1]
     chosen = f"the covariates that samples and landings share: {', '.join(varied)}"
-    note(f"StoX's tables hold no model. The formulas have {chosen if varied else 'no covariates'}.")
+    note(
+        f"StoX's tables hold no model. The formulas have {chosen if varied else 'no covariates'}.",
+        kind="import",
+    )
     return [Effect("fixed" if c in ("year", "period", "quarter") else "iid", (c,)) for c in varied]

@@ -84,7 +84,8 @@ def _ages(analysis: Analysis) -> tuple[int, int]:
     if not analysis.use_age_error:
         note(
             f"The age-error matrix, for ages {first} to {last}, is switched off in the source, "
-            "so age_error is commented out."
+            "so age_error is commented out.",
+            kind="import",
         )
         return youngest, oldest
     if covered[0] >= covered[1]:
@@ -95,7 +96,8 @@ def _ages(analysis: Analysis) -> tuple[int, int]:
     if covered != (youngest, oldest):
         warn(
             f"The ages are {covered[0]} to {covered[1]}, not {youngest} to {oldest}, since the "
-            "age-error matrix goes no further. Other fish join the youngest or oldest group."
+            "age-error matrix goes no further. Other fish join the youngest or oldest group.",
+            kind="import",
         )
     return covered
 
@@ -105,7 +107,10 @@ def _stocks(analysis: Analysis) -> list[str]:
     if not analysis.use_stocks:
         if not all(seen & set(types) for types in _TYPES):
             return []
-        note("The source does not split the stocks, so [model.stocks] is commented out.")
+        note(
+            "The source does not split the stocks, so [model.stocks] is commented out.",
+            kind="import",
+        )
     lines = ["[model.stocks]", 'column = "otolith_type"']
     for (name, correct), (certain, uncertain) in zip(analysis.stocks.items(), _TYPES, strict=True):
         key = name if name.isascii() and name.isalnum() else _toml(name)

@@ -1,3 +1,4 @@
+import re
 import tomllib
 import warnings
 from types import SimpleNamespace
@@ -29,26 +30,28 @@ def convert(tmp_path):
             return source
         return path
 
-    def run(*sources):
+    def run(*sources, species=None):
         folder = tmp_path / "out"
         with recording(mute=True) as notes, warnings.catch_warnings():
             warnings.simplefilter("error")
-            import_files([save(*source) for source in enumerate(sources)], folder)
+            import_files([save(*source) for source in enumerate(sources)], folder, species)
         with recording(mute=True):
             analysis = read_analysis(folder)
             read_samples(analysis.samples, Reading(), covariates=[])
-            read_landings(analysis.landings, Reading())
+            if "No landings were given" not in "".join(notes):
+                read_landings(analysis.landings, Reading())
             model = dict(analysis.model)
             if "neighbours" in model:
                 model["neighbours"] = read_neighbours(model["neighbours"])
             if "age_error" in model:
                 model["age_error"] = read_age_error(model["age_error"], model["ages"])
         text = (folder / "analysis.toml").read_text(encoding="utf-8")
-        labels = dict.fromkeys(["unit", "quarter", "gear", "area", "otolith_type"], str)
+        labels = dict.fromkeys(["unit", "quarter", "gear", "area", "otolith_type", "category"], str)
         return SimpleNamespace(
             **{path.stem: pd.read_csv(path, dtype=labels) for path in folder.glob("*.csv")},
             folder=folder,
             formulas=analysis.formulas,
+            recas=re.findall(r'^#     "(.*)",$', text, re.MULTILINE),
             model=model,
             notes="\n".join(notes),
             text=text,

@@ -14,7 +14,9 @@ def flag(reca, covariates, name, value=1.0):
 
 def test_tables_model_and_settings_are_carried_over(convert, reca):
     result = convert(reca)
-    assert result.formulas == [
+    assert result.formulas == ["age ~ quarter + iid(gear) + iid(area)"]
+    assert result.model["defaults"] == "flexible" and '# defaults = "report"' in result.text
+    assert result.recas == [
         "age ~ quarter + iid(gear) + iid(area)",
         "length ~ log(age) + quarter + iid(gear) + iid(area)",
         "weight ~ log(length) + quarter + iid(gear) + iid(area)",
@@ -42,7 +44,8 @@ def test_car_cells_haul_size_and_growth_become_terms(convert, reca):
     reca["GlobalParameters"]["lgamodel"] = "non-linear"
     result = convert(reca)
     terms, cell = "quarter + iid(gear) + car(area)", "iid(quarter:area)"
-    assert result.formulas == [
+    assert result.formulas == result.recas[:1]
+    assert result.recas == [
         f"age ~ {terms} + haulsize(catch_count) + {cell}",
         f"length ~ schnute_richards(age) + {terms} + {cell}",
         f"weight ~ log(length) + {terms} + {cell}",
@@ -56,7 +59,7 @@ def test_a_fixed_level_without_aged_fish_makes_the_term_random(convert, reca):
     reca["AgeLength"]["DataMatrix"].loc[12:, "age"] = np.nan
     result = convert(reca)
     assert result.formulas[0] == "age ~ iid(quarter) + iid(gear) + iid(area)"
-    assert result.formulas[2] == "weight ~ log(length) + quarter + iid(gear) + iid(area)"
+    assert result.formulas[1] == "weight ~ log(length) + quarter + iid(gear) + iid(area)"
     assert "no fish was aged in 'Other' (10.0% of the landed weight)" in result.notes
 
 
@@ -88,7 +91,7 @@ def test_an_aliased_fixed_term_is_made_random(convert, reca):
     reca["AgeLength"]["CovariateMatrix"]["spatial"] = [1.0, 1, 1, 2, 2, 2]
     reca["Landings"]["AgeLengthCov"]["spatial"] = [1.0, 2, 2]
     result = convert(reca)
-    assert "iid(area)" in result.formulas[0] and "iid(area)" not in result.formulas[2]
+    assert "iid(area)" in result.formulas[0] and "iid(area)" not in result.formulas[1]
 
 
 def test_days_of_the_year_and_real_ages_become_fractions(convert, reca):

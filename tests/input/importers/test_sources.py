@@ -1,4 +1,5 @@
 import gzip
+import sys
 
 import numpy as np
 import pandas as pd
@@ -88,14 +89,31 @@ def test_each_distinct_text_is_parsed_once(tmp_path):
     assert (len(cells), len(set(map(id, cells)))) == (100, 2)
 
 
+@pytest.mark.parametrize("change", ["version", "module", "parser", "converter"])
+def test_a_changed_rdata_is_used_through_its_public_interface(convert, reca, monkeypatch, change):
+    expected = convert(reca)
+    if change == "version":
+        # Private code that still runs, and gives something else.
+        monkeypatch.setattr(rdata, "__version__", "1.9.0")
+        monkeypatch.setattr(rtext.Converter, "convert", lambda *_: "wrong")
+    elif change == "module":
+        monkeypatch.setitem(sys.modules, rtext.__name__, None)
+    elif change == "parser":
+        monkeypatch.setattr(rtext._Parser, "parse_R_object", lambda self, renamed: None)
+    else:
+        monkeypatch.setattr(rtext.Converter, "_convert_next", lambda self: None)
+    found = convert(reca)
+    assert found.samples.equals(expected.samples) and found.toml == expected.toml
+
+
 def test_an_object_that_cannot_be_converted_spoils_no_other(convert, reca, monkeypatch):
-    original = rtext.Converter.convert
+    original = rdata.conversion.SimpleConverter.convert
 
     def failing(self, item):
         assert item.info.type.name != "CPLX"
         return original(self, item)
 
-    monkeypatch.setattr(rtext.Converter, "convert", failing)
+    monkeypatch.setattr(rdata.conversion.SimpleConverter, "convert", failing)
     result = convert({"helper": 1j} | reca)
     assert len(result.samples) == 24 and "'source0$helper'" in result.notes
 

@@ -55,7 +55,9 @@ def read_landings(files: Sequence[File], species: str, names: Collection[str]) -
             "Give this species' landings."
         )
     lines = _distinct(pd.DataFrame(rows, columns=["number", "file", "line", "name", *fields]))
-    lines = parsed(lines, ["Rundvekt"], ["SisteFangstdato"])
+    # Norway writes the day first.
+    day = lines["SisteFangstdato"].str.replace(r"^(\d+)\.(\d+)\.(\d{4}).*", r"\3-\2-\1", regex=True)
+    lines = parsed(lines.assign(SisteFangstdato=day), ["Rundvekt"], ["SisteFangstdato"])
     lines = keep_rows(lines, lines["Rundvekt"].notna(), "landings with no round weight")
     if len(stocks := sorted(set(lines["name"]))) > 1:
         warn(

@@ -87,7 +87,7 @@ def _samples_of(records: Mapping[str, Records], species: str | None) -> tuple[pd
 def _set_apart(
     fish: pd.DataFrame, key: pd.DataFrame, counted: pd.Series, keys: pd.Series
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Single fish of no known share, beside a unit's length frequency, were taken for their ages."""
+    """Single fish of no known share, beside a unit's length frequency, are a key."""
     frequency = fish["sample"].map(keys).isin(counted)
     beside = frequency.groupby([fish["unit"], fish["category"]]).transform("any")
     if not (apart := beside & ~frequency & fish["raising_factor"].isna()).any():

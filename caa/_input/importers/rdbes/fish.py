@@ -195,7 +195,7 @@ def _individuals(records: Records, rows: pd.DataFrame, measure: str) -> pd.DataF
 
 
 def _shares(records: Records, rows: pd.DataFrame) -> pd.Series:
-    """How many fish of its sample each stands for; infinite if its stratum is of unknown size."""
+    """How many fish of its sample each stands for; infinite in a stratum of unknown size."""
     total, taken = (
         records.numbers(field, rows.index) for field in ("numberTotal", "numberSampled")
     )
@@ -209,7 +209,7 @@ def _shares(records: Records, rows: pd.DataFrame) -> pd.Series:
 
 
 def _class_of(fish: pd.DataFrame, classes: pd.DataFrame, ancestors: list[pd.Series]) -> pd.Series:
-    """Each fish's row of `classes`: the one that it names, or else the one that holds its length."""
+    """Each fish's row of `classes`: the one that it names, or else that of its length."""
     named = classes[classes["FMid"] != ""]
     found = fish["FMid"].map(pd.Series(named.index, named["FMid"])).astype(float)
     bounds = classes.reset_index(names="class").sort_values("lower")
