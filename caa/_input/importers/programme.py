@@ -14,6 +14,7 @@ COVERED = 0.9
 """The share of the landed weight that samples must cover for a finer covariate to be used."""
 _UNITS_FOR_FIXED = 3
 _UNITS_FOR_SIZE = 8
+_BY_FACTORS = Effect("haulsize", ("raising_factor",))
 _CELLS = ("year", "quarter", "country", "area", "gear", "metier", "category")
 _CLUSTERS = ("trip", "boat", "visit")
 _FISH = ("sex", "otolith_type", "count", "age", "length", "weight")
@@ -194,24 +195,24 @@ def _clusters(samples: pd.DataFrame) -> list[str]:
 
 def _haul_size(samples: pd.DataFrame, parts: str | None) -> list[Effect]:
     """The term that weights units by their size. Only the columns that it needs are left."""
-    units = samples.drop_duplicates("unit")
-    part = [samples[column] for column in ("unit", parts) if column]
-    factor = samples["raising_factor"]
-    known = factor.notna().groupby(part).transform("all")
-    if doubtful := samples["unit"][
-        ~known & (samples["sample"].groupby(part).transform("nunique") > 1)
-    ].nunique():
+    by = ["unit", parts] if parts else ["unit"]
+    units, groups = samples.drop_duplicates(by), samples.groupby(by)
+    known = groups["raising_factor"].transform("count") == groups["unit"].transform("size")
+    if doubtful := samples["unit"][~known & (groups["sample"].transform("nunique") > 1)].nunique():
         warn(
             f"Units sorted into parts of unknown size: {doubtful:,}. Their parts are taken to have "
             "been sampled at the same rate.",
             "Give the total and sampled weight of each part.",
             kind="design",
         )
-    factor = factor.where(known, 1.0)
-    totals = (factor * samples["count"]).groupby(part).transform("sum")
-    drawn, weighed = units["proportional"].mean(), units["catch_kg"].dropna()
+    factor, unit = samples["raising_factor"].where(known, 1.0), groups.ngroup()
+    totals = (factor * samples["count"]).groupby(unit).transform("sum")
+    proportional, weighed = _are_proportional(units), units["catch_kg"].dropna()
+    # A missing weight can be estimated, but raising factors serve only if all units have them.
+    counted = known.all() and factor.nunique() > 1
+    enough = len(weighed) == len(units) if counted else len(weighed) >= len(units) / 2
     effects = []
-    if drawn > 0.5:
+    if proportional:
         note(
             "Units were drawn in proportion to their size, so they are not weighted by it again.",
             kind="design",
@@ -220,34 +221,33 @@ def _haul_size(samples: pd.DataFrame, parts: str | None) -> list[Effect]:
         note(
             "The units are too few to be weighted by their size, so all count alike.", kind="design"
         )
-    elif (
-        not parts
-        and weighed.nunique() > 1
-        and len(weighed) >= (1 if known.all() else 0.5) * len(units)
-    ):
+    elif enough and weighed.nunique() > 1:
         effects = [Effect("catch_weight", ("catch_kg",))]
-    elif known.all() and totals.nunique() > 1:
-        effects = [Effect("haulsize", ("raising_factor",))]
+    elif counted:
+        effects = [_BY_FACTORS]
     else:
         note("The sizes of the units are not known, so all count alike.", kind="design")
-    if 0 < drawn < 1:
-        warn(
-            f"{drawn:.0%} of the units were drawn in proportion to their size, and the rest were "
-            f"not. All are taken as {'so' if drawn > 0.5 else 'not so'} drawn.",
-            "Import the two sampling schemes apart.",
-            kind="design",
-        )
-    if drawn > 0.5 or weighed.empty:
+    if proportional or weighed.empty:
         del samples["catch_kg"]
-    by_factor = effects == [Effect("haulsize", ("raising_factor",))]
-    if not by_factor and not (factor.round(9).groupby(part).nunique() > 1).any():
+    if _BY_FACTORS not in effects and factor.round(9).groupby(unit).nunique().max() == 1:
         del samples["raising_factor"]
-    elif known.all() and drawn <= 0.5:
-        samples["raising_factor"] = factor
-    else:
+    elif proportional or not known.all():
         # The factors then weight fish within a unit, and must not suggest that one is larger.
         samples["raising_factor"] = factor / totals * totals.median()
     return effects
+
+
+def _are_proportional(units: pd.DataFrame) -> bool:
+    """Whether most units were drawn in proportion to their size."""
+    share = units["proportional"].mean()
+    if 0 < share < 1:
+        warn(
+            f"{share:.0%} of the units were drawn in proportion to their size, and the rest were "
+            "not. All are taken to have been drawn as most were.",
+            "Import the two sampling schemes apart.",
+            kind="design",
+        )
+    return bool(share > 0.5)
 
 
 def _summed(landings: pd.DataFrame, cells: list[str]) -> pd.DataFrame:

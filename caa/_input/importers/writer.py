@@ -9,6 +9,7 @@ import pandas as pd
 
 from caa._input.importers.analysis import Analysis
 from caa._input.importers.formulas import formulas
+from caa._numerics.diagnostics import ESS_WANTED
 from caa._util.files import write_csv
 from caa._util.messages import InputError, note, warn
 
@@ -18,7 +19,6 @@ _LAST = (
     *("year_fraction", "catch_count", "catch_kg", "raising_factor"),
     *("count", "age", "length", "weight", "cv"),
 )
-_TARGET_ESS = 400
 _TYPES = (("1", "2"), ("5", "4"))
 
 
@@ -37,7 +37,7 @@ def write_analysis(analysis: Analysis, folder: Path, sources: list[str], notes: 
             off = name == "age_error" and not analysis.use_age_error
             lines.append("# " * off + f'{name} = "{name}.csv"')
     lines += ["", "[model]", *_model(analysis), *_stocks(analysis)]
-    lines += ["", "[sampler]", f"seed = {analysis.seed}"]
+    lines += ["", "[sampler]", f"seed = {analysis.seed}", f"target_ess = {ESS_WANTED}"]
     if analysis.year:
         lines += ["", "[output]", f"year = {analysis.year}"]
     heading = [f"Imported from {', '.join(sources)}. Lengths are cm and weights kg.", *notes]

@@ -28,7 +28,8 @@ def test_tables_model_and_settings_are_carried_over(convert, reca):
     assert result.landings.iloc[2].tolist() == ["2", "Other", "44E3", 0.375, 1000]
     assert result.model["neighbours"] == {"00": ["05"], "05": ["00"], "44E3": []}
     assert result.model["ages"] == (1, 6)
-    assert (result.toml["sampler"], result.toml["output"]) == ({"seed": 42}, {"year": 2015})
+    assert result.toml["sampler"] == {"seed": 42, "target_ess": 400}
+    assert result.toml["output"] == {"year": 2015}
     assert "Not carried over: thin = 10" in result.notes and "# Not carried over" in result.text
 
 

@@ -43,11 +43,10 @@ def from_rdbes(records: Mapping[str, Records], species: str | None) -> Analysis:
         # The top sample weighs several species together, so its subsamples give the weight.
         below = own & parent.isin(samples.index[unsorted])
         table.loc[below, "catch_kg"] = table["sample_kg"] * table["raising_factor"]
-    table = table[table["category"].notna()]
+    table = table[table["category"].notna()].copy()
     _check_parts(table, fish, ancestors)
-    size = table["catch_kg"].groupby(table["unit"]).transform(lambda kg: kg.sum(skipna=False))
-    table["catch_kg"] = size.where(size > 0)
-    table["proportional"] = hierarchy.proportional(table["catch_kg"].reindex(samples.index))
+    table["proportional"] = hierarchy.proportional(_size(table, ["unit"]).reindex(samples.index))
+    table["catch_kg"] = _size(table, ["unit", "category"])
     hierarchy.report_design()
 
     sorted_sex = samples["sex"].str.upper().where(lambda sex: sex.isin(["F", "M"]), "")
@@ -82,6 +81,13 @@ def _samples_of(records: Mapping[str, Records], species: str | None) -> tuple[pd
         if not (above & ~wanted).any():
             return rows[wanted].copy(), species
         wanted |= above
+
+
+def _size(table: pd.DataFrame, by: list[str]) -> pd.Series:
+    """The weight of the catch that each sample is part of, if all of it is known."""
+    groups = table.groupby(by)["catch_kg"]
+    size = groups.transform("sum")
+    return size.where((size > 0) & (groups.transform("count") == groups.transform("size")))
 
 
 def _set_apart(
