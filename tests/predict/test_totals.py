@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.special import softmax
 
-from caa._predict import totals
+from caa._predict import shares, totals
 
-from ..sampler.parts import NARROW, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
+from ..sampler.parts import BY_AGE, NARROW, RHO, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
 from ..sampler.world import Formula, Submodel, Term, World, categorical
 
 # No landing names its boat, and area c has no samples.
@@ -57,6 +57,17 @@ WORLDS = {
         weight(Term("trend", "gear", 0.3)),
         stocks=STOCKS,
     ),
+    "correlated": World(
+        age(GEAR, Term("iid", "boat", 0.9, RHO), Term("trend", "boat", 0.5), rho=RHO),
+        size("length", by_age=BY_AGE),
+        weight(),
+        stocks=STOCKS,
+    ),
+    "correlated with haul size": World(
+        age(Term("haulsize", "size", 1.5), Term("cohort", "year", 0.7), rho=0.9),
+        size("length", Term("haulsize", "size", 0.4), by_age=BY_AGE),
+        *(weight(), HAULS),
+    ),
     "2001": World(
         age(Term("icar", "area", WIDE), Term("trend", "unit", 1.0)),
         size("weight", Term("trend", "gear", 0.3), Term("trend", "unit", 0.6)),
@@ -82,16 +93,19 @@ def one_fish_from_each_haul(world, state, submodels, rng):
         return (state[f"{name}.sd"] * rng.standard_normal((*shape, len(times), DRAWS))).T
 
     def parts(submodel):
-        return submodels[submodel].effects(state, residuals, rng), noise(f"{submodel.name}.unit")
+        return submodels[submodel].effects(state, residuals, rng, len(world.ages)), noise(
+            f"{submodel.name}.unit"
+        )
 
     residuals = noise("haulsize.unit") if world.hauls else np.zeros(draw.shape)
-    logits = sum(world.logit_terms(parts(world.age)[0]).values()) + noise("age.unit", world.classes)
+    logits = sum(world.logit_terms(parts(world.age)[0]).values())
+    logits = logits + world.unit_shapes(noise("age.unit", world.classes), state)
     kind = categorical(softmax(logits, axis=-1), rng)
     stock, years = np.divmod(kind, len(world.ages))
     node = categorical(np.broadcast_to(world.nodes, (*kind.shape, len(world.nodes))), rng)
     sizes = [
         world.size_mean(s, state, *parts(s), times)[draw, haul, years, node]
-        + noise(f"{s.name}.fish")
+        + world.fish_sd(s, state)[draw, years] * rng.standard_normal(draw.shape)
         for s in world.sizes
     ]
     length = grams = np.exp(np.choose(stock, sizes))
@@ -126,7 +140,9 @@ def brute_force(world, state, limits, rng):
 
 
 @pytest.mark.parametrize("name", WORLDS)
-def test_equals_brute_force(name, predict):
+def test_equals_brute_force(name, predict, monkeypatch):
+    # With the usual number of points, only the mean over many draws is as exact as this.
+    monkeypatch.setattr(shares, "POINTS", 4096)
     world, rng = WORLDS[name], np.random.default_rng(1)
     state = draws_of(world, rng)
     catch = predict(world.layout(rng), state, LANDINGS)

@@ -12,7 +12,7 @@ from caa._sampler.chain import Chain
 from caa._terms.parameters import Parameters
 from caa.priors import Exponential, Uniform
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.statistical]
 
 
 def log_likelihood(k, share):

@@ -1,15 +1,21 @@
 """The full sweep leaves the joint distribution of parameters and data as it is."""
 
+from functools import partial
+
 import pytest
 
 from caa._kernels import moments
 from caa._sampler import (
+    block_draw,
+    by_age,
     growth,
     hamiltonian,
+    low_rank,
     metropolis,
     proportions,
     scale,
     shift,
+    spread,
     system,
     true_ages,
 )
@@ -174,8 +180,20 @@ def test_sweep_keeps_the_joint_distribution():
     check("every move", 1000)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", WORLDS)
+def test_sweep_of_the_default_keeps_the_joint_distribution():
+    check("flexible", 1000)
+
+
+def slow(*values, guards_default):
+    marks = [pytest.mark.slow, *[pytest.mark.statistical] * guards_default]
+    return pytest.param(*values, marks=marks)
+
+
+# Between them these have every move that the default makes, with any design of sampling.
+GUARDS = ("plain", "flexible", "correlated terms", "correlated stocks", "size terms", "cohorts")
+
+
+@pytest.mark.parametrize("name", [slow(name, guards_default=name in GUARDS) for name in WORLDS])
 def test_sweep_keeps_the_joint_distribution_closely(name):
     check(name, 4000)
 
@@ -197,6 +215,8 @@ def change_result(change):
 
 
 def spoil_shift(right, method="shift"):
+    """The prior counts half, for correlated terms and, if it is the `method`, for the others."""
+
     def wrong(*args):
         kernel, spoil = right(*args), change_argument(1, lambda prior: prior / 2)
 
@@ -251,6 +271,24 @@ FAULTS = {
         change_argument(1, spoil_likelihood),
     ),
     "growth": ("nodes", growth.GrowthWalker, "walk", sharpened),
+    "cosine draw": (
+        "flexible",
+        block_draw.CosineBlockDraw,
+        "draw",
+        change_result(lambda x: 0.8 * x),
+    ),
+    "classes": ("flexible", proportions, "update_classes", change_argument(4, lambda x: 3 * x)),
+    "windows": ("flexible", proportions, "update_windows", change_argument(4, lambda x: 1.5 * x)),
+    "correlated shift": ("flexible", shift, "Lines", partial(spoil_shift, method="other")),
+    "correlated scale": ("flexible", scale, "transport", change_result(lambda x: 0.0)),
+    "spread": ("flexible", spread.Spread, "step", change_argument(2, lambda x: 1.3 * x)),
+    "low rank": (
+        "correlated stocks",
+        low_rank.LowRank,
+        "draw",
+        change_argument(3, lambda x: x / 3),
+    ),
+    "by age": ("cohorts", by_age.ByAge, "draw", change_argument(1, lambda x: x / 2)),
     "haul size": (
         "haul size known",
         proportions.Proportions,
@@ -266,7 +304,10 @@ STEPS = dict.fromkeys(FAULTS, 2000) | {"growth": 4000}
 
 @pytest.mark.parametrize(
     ("fault", "steps"),
-    [("unit step", 300), *(pytest.param(*x, marks=pytest.mark.slow) for x in STEPS.items())],
+    [
+        ("unit step", 300),
+        *(slow(*x, guards_default=FAULTS[x[0]][0] in GUARDS) for x in STEPS.items()),
+    ],
 )
 def test_a_broken_move_is_found(fault, steps, monkeypatch):
     name, owner, attribute, spoil = FAULTS[fault]

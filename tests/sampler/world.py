@@ -94,7 +94,7 @@ class Term:
         if self.kind == "cohort":
             # By (unit, age, level), for the three ages and two years of the worlds that have it.
             born = table[self.column].to_numpy(int)[:, None] - np.arange(1, 4)
-            return (born[..., None] == np.arange(-2, 2)).astype(float).reshape(-1, 4)
+            return (born[..., None] == np.arange(-2, 2)).astype(float)
         if self.kind == "linear":
             sampled = UNITS[self.column].to_numpy()
             return (table[[self.column]].to_numpy() - sampled.mean()) / sampled.std()
@@ -103,7 +103,7 @@ class Term:
 
     def precision(self, phi):
         """At sd = 1. Effects have no part in its null space."""
-        identity = np.eye(self.design(UNITS).shape[1])
+        identity = np.eye(self.design(UNITS).shape[-1])
         if self.kind == "car":
             return phi[:, None, None] * LAPLACIAN + (1 - phi[:, None, None]) * identity
         if self.kind == "icar":
@@ -204,16 +204,15 @@ class Submodel:
         found, units = {}, len(next(iter(self.designs.values())))
         for term in self.formula.terms:
             key = f"{self.name}.{term.label}"
-            if term in self.designs:
+            if term.kind == "cohort":
+                by_age = np.einsum("ual,cl->cua", self.designs[term], state[key][..., 0])
+                found[term] = np.tile(by_age, state["age.constant"].shape[2] // 3)
+            elif term in self.designs:
                 found[term] = self.designs[term] @ state[key]
             else:
                 z = rng.standard_normal((len(state[key]), units, state[key].shape[2]))
                 z = correlated(z, state[f"{key}.age_rho"], ages) if term.rho else z
                 found[term] = state[f"{key}.sd"][:, None, None] * z
-            if term.kind == "cohort":
-                found[term] = np.tile(
-                    found[term].reshape(-1, units, 3), state["age.constant"].shape[2] // 3
-                )
             if term.kind == "haulsize":
                 found[term] = found[term] * residuals[..., None]
         return found
