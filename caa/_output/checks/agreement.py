@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from caa._model.filling import GROWTH
 from caa._model.layout import Layout
 from caa._output.checks.grades import WARN, Check, grade
 from caa._predict.design_based.opinion import percent
@@ -176,15 +175,13 @@ class Agreement:
 
 
 def _growth_remedy(layout: Layout) -> str:
-    growth = layout.specification.plans["length"].growth
-    assert growth
+    plan = layout.specification.plans["length"]
+    assert plan.growth
+    why = f"`{plan.growth.call.text}` out of the formulas, so that growth follows the data."
     if layout.specification.defaults == "report":
-        return (
-            f"{FLEXIBLE}, and leave `{growth.call.text}` out of the formulas, so that growth "
-            "follows the data."
-        )
-    if growth.call.text != GROWTH["flexible"]:
-        return f"Leave `{growth.call.text}` out of the formulas, so that growth follows the data."
+        return f"{FLEXIBLE}, and leave {why}"
+    if not any(term.call.name == "bends" for term in plan.terms):
+        return f"Leave {why}"
     return (
         "Check the ages and lengths of those fish, and that the landings' time of year is right. "
         "If the fish were sampled in another season than they were landed, the model may be right."

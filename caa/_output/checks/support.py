@@ -10,6 +10,8 @@ from caa._util.arrays import Array, Index
 
 # Cells are taken to differ by at least this share of their catch, since few may have been sampled.
 _LEAST_CONTRAST = 0.25
+# The key ends where fewer aged fish than this lie beyond, so that one stray does not extend it.
+_END_FISH = 3
 # Between aged lengths, a fish is outside the key if the nearest is off by this share of its length.
 _WIDEST_GAP = 0.1
 # So many units are left out in turn: those that carry the most.
@@ -65,21 +67,19 @@ def outside_key(agreement: Agreement) -> Check:
     opinion, name = agreement.opinion, "lengths_outside_key"
     if not agreement.layout.length:
         return grade(name, 0.0, "The model has no lengths.", "")
-    tallies, keys = opinion.tallies, opinion.estimator.keys
-    fish = keys.frequency.sum(axis=1)
-    fish *= (opinion.estimator.fish_landed() / np.bincount(keys.pool, fish))[keys.pool]
-    length = tallies.size
-    share = np.bincount(keys.row % len(length), fish / fish.sum(), len(length))
-    aged = length[tallies.key.sum(axis=0).reshape(tallies.sexes, len(length), -1).any(axis=(0, 2))]
-    short, long = length < aged[0], length > aged[-1]
-    between = ~(short | long) & (abs(length[:, None] - aged).min(axis=1) > _WIDEST_GAP * length)
+    tallies, fish = opinion.tallies, opinion.estimator.at_length().sum(axis=0)
+    length, share = tallies.size, fish / fish.sum() * tallies.unread
+    aged = tallies.key.sum(axis=0).reshape(tallies.sexes, len(length), -1).sum(axis=(0, 2)).round(6)
+    few = min(_END_FISH, aged.sum() / 2)
+    short, long = aged.cumsum() < few, aged[::-1].cumsum()[::-1] < few
+    gap = abs(length[:, None] - length[aged > 0]).min(axis=1) > _WIDEST_GAP * length
     kinds = {
-        f"shorter than any aged fish ({aged[0]:.3g} cm)": share[short].sum(),
-        f"longer than any aged fish ({aged[-1]:.3g} cm)": share[long].sum(),
-        "in a gap between the lengths that were aged": share[between].sum(),
+        f"shorter than {length[~short][0]:.3g} cm": share[short].sum(),
+        f"longer than {length[~long][-1]:.3g} cm": share[long].sum(),
+        "in a gap between the aged lengths": share[gap & ~(short | long)].sum(),
     }
     found = [f"{percent(x)} is {kind}" for kind, x in kinds.items() if x]
-    finding = f"Of the catch, {', and '.join(found)}."
+    finding = f"Of the catch, {' and '.join(found)}, where hardly any fish were aged."
     return grade(
         name,
         sum(kinds.values()),

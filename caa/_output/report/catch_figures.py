@@ -134,6 +134,12 @@ def lengths(view: View, by: By = None) -> Figure:
             ax.plot(edges, np.r_[limit, 0], drawstyle="steps-post", color="black", linewidth=0.6)
         ax.set(xlabel="Length (cm)", xlim=edges[[shown[0], shown[-1] + 1]], ylim=(0, None))
         ax.locator_params(axis="x", nbins=12 if len(axes) == 1 else 6)
+    opinion = view.catch._opinion
+    if by is None and not view.layout.typed:
+        raised = opinion.estimator.at_length() * step / opinion.tallies.step
+        for ax, fish in zip(axes, raised, strict=True):
+            ax.plot(opinion.tallies.size, fish, "o", color="black", mfc="white", ms=2.8, mew=0.7)
+            ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * fish.max()))
     spans = zip(view.ages[np.r_[0, lasts[:-1] + 1]], view.ages[lasts], strict=True)
     labels = [f"{first}" if first == last else f"{first}–{last}" for first, last in spans]
     if oldest < len(view.ages) - 1 or view.plus_group is not None:

@@ -79,18 +79,27 @@ def _shares(view: View, column: str) -> pd.DataFrame:
 def fit(view: View) -> Figure:
     layout, rng = view.layout, stream(view.posterior.seed, CHECK_STREAM, 1)
     responses = {"length": (layout.length, "cm"), "weight": (layout.weight, "kg")}
-    responses = {name: x for name, x in responses.items() if x[0]}
+    shares = replicates.age_shares(layout, view.few, rng, view.interval)
+    sizes = {
+        name: replicates.sizes(layout, name, view.few, rng, view.interval)
+        for name, (submodels, _) in responses.items()
+        if submodels
+    }
+    # With a separate key the samples may have no ages.
+    sizes = {name: tables for name, tables in sizes.items() if any(map(len, tables))}
     names = [f"Model, {stock}" for stock in layout.stocks] or ["Model"]
-    widths = [1] * (1 + len(responses))
+    widths = [1] * (bool(len(shares)) + len(sizes))
     figure, axes = parts.grid([widths], 2.6, left=0.6, gap=0.55, keys=1 + len(names))
-    ax, shares = axes[0], replicates.age_shares(layout, view.few, rng, view.interval)
-    _band(ax, shares["age"], shares, GREY if layout.stocks else colour(0))
-    ax.plot(shares["age"], shares["observed"], "o", markersize=3.5, color="black")
-    ax.yaxis.set_major_formatter(_percent)
-    ax.set_xlabel("Age as read")
-    parts.title(ax, "Share of a unit's aged fish")
-    for ax, (name, (submodels, unit)) in zip(axes[1:], responses.items(), strict=True):
-        for s, table in enumerate(replicates.sizes(layout, name, view.few, rng, view.interval)):
+    if len(shares):
+        ax = axes[0]
+        _band(ax, shares["age"], shares, GREY if layout.stocks else colour(0))
+        ax.plot(shares["age"], shares["observed"], "o", markersize=3.5, color="black")
+        ax.yaxis.set_major_formatter(_percent)
+        ax.set_xlabel("Age as read")
+        parts.title(ax, "Share of a unit's aged fish")
+    for ax, (name, tables) in zip(axes[len(axes) - len(sizes) :], sizes.items(), strict=True):
+        submodels, unit = responses[name]
+        for s, table in enumerate(tables):
             _band(ax, table["x"], table, colour(s))
             limits = [table[f"observed_{part}"] for part in ("middle", "lower", "upper")]
             x = table["x"] + parts.dodge(s, len(submodels))

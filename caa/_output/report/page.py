@@ -57,9 +57,10 @@ def write_report(view: View, path: str | os.PathLike[str], by: By) -> None:
 
 def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
     """The kind and arguments of each figure that this catch has, the slowest first."""
+    aged = view.layout.dataset.samples.fish.dropna(subset=["age", "length"])
     wanted = {
         "effects": view.terms,
-        "residuals": view.layout.length,
+        "residuals": view.layout.length and len(aged),
         "fit": True,
         "length": view.layout.length,
         "map": view.areas,

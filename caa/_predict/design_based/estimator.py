@@ -148,6 +148,12 @@ class Estimator:
         fish = self.amount / np.where(self._counted, 1, per_fish)
         return np.bincount(self.pool_of, fish, len(self.pools))
 
+    def at_length(self) -> Array:
+        """The whole catch by (sex, length class)."""
+        keys, fish = self.keys, self.keys.frequency.sum(axis=1)
+        fish *= (self.fish_landed() / np.bincount(keys.pool, fish))[keys.pool]
+        return np.bincount(keys.row, fish, self.tallies.rows).reshape(self.tallies.sexes, -1)
+
     def _batches(self, count: int) -> Iterator[slice]:
         largest = max(self.per_fish.size, self.keys.frequency.shape[0])
         size = np.clip(_BATCH_NUMBERS // largest, _SMALLEST_BATCH, _BATCH)

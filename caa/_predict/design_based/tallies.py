@@ -43,7 +43,8 @@ class Tallies:
     """Sparse sums over the units of all tables, end to end; `source` has each unit's table.
 
     A row is one sex at one length class, and a class is one sex, stock and age. `frequency` has the
-    raised fish by (unit, row), and `key` the aged fish by (unit, row × class).
+    raised fish by (unit, row), and `key` the aged fish by (unit, row × class). Each length class
+    has its mean `size`, and the share of its measured fish that is `unread`.
     """
 
     def __init__(self, tables: Tables, aged_only: bool, step: float | None, widen: bool) -> None:
@@ -108,6 +109,8 @@ class Tallies:
         self.rows = self.sexes * len(self.places)
         typical = raised + 1e-6 * n
         self.size = np.bincount(length, typical * size) / np.bincount(length, typical)
+        measured, unread = (np.bincount(length, n * x) for x in (caught, caught & np.isnan(age)))
+        self.unread = unread / measured.clip(1)
         if tables.weight_by == "length":
             self.log_lengths, fine = np.unique(np.log(size).round(3), return_inverse=True)
             self.fine = self._by_unit(raised, unit, fine, len(self.log_lengths))

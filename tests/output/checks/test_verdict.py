@@ -83,7 +83,7 @@ def test_small_fish_that_were_never_aged_fail():
     small = samples["length"] < 28
     checks, said = judged(samples.assign(age=samples["age"].mask(small)), ages=(1, 6))
     assert checks["value"]["lengths_outside_key"] == pytest.approx(small.mean())
-    assert any("shorter than any aged fish (28 cm)" in text for text in said)
+    assert any("shorter than 28 cm" in text for text in said)
 
 
 def test_a_unit_in_another_measure_is_named():

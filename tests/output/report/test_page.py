@@ -1,9 +1,11 @@
 import re
+import warnings
 from base64 import b64decode
 from html import unescape
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -91,3 +93,27 @@ def test_a_plugin_a_slope_and_a_curve_with_nodes(catch_of, tmp_path):
     page = Page(tmp_path / "report.html")
     assert f"report_chain comes from {registry.find('report_chain').source}" in page.text
     assert "report_chain(area), 40 of 45" in page.figures["The effect of each level"]
+
+
+def test_a_separate_key_with_sexes_parts_and_counted_landings(tmp_path):
+    rng = np.random.default_rng(1)
+    age, sex = rng.integers(1, 5, 900), rng.choice(["F", "M"], 900)
+    length = (20 * age**0.5 * np.where(sex == "F", 1.1, 1) * rng.lognormal(0, 0.07, 900)).round()
+    fish = pd.DataFrame({"sex": sex, "length": length, "unit": np.arange(900) % 9, "quarter": 1})
+    key = fish[:200].assign(
+        age=age[:200], weight=1e-5 * length[:200] ** 3 * rng.uniform(1, 1.2, 200)
+    )
+    samples = fish[200:].assign(size=np.where(length[200:] > 30, "large", "small"))
+    landings = pd.DataFrame({"size": ["large", "small"], "quarter": 1, "weight": [5e3, None]})
+    landings = landings.assign(number=[None, 3000], cv=[None, 0.3])
+    model = caa.Model("age ~ size", sex="sex", parts="size")
+    with warnings.catch_warnings(action="ignore", category=caa.DataWarning):
+        fit = model.fit(samples, key=key, draws=10, warmup=10, chains=1, seed=1, progress=False)
+        catch = fit.predict(landings)
+    catch.report(tmp_path / "report.html", by="size")
+    page = Page(tmp_path / "report.html")
+    assert "5 tonnes and 3,000 fish landed" in page.text
+    assert "200 fish aged for the key in 9 units" in page.text
+    assert "size small, All sexes" in page.figures["Catch at age by size"]
+    assert not re.search(r"\bnan\b", page.text)
+    assert catch.design_based("size").columns[:3].tolist() == ["sex", "size", "age"]
