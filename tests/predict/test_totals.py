@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import softmax
 
+from caa._numerics import logistic_normal
 from caa._predict import shares, totals
 
 from ..sampler.parts import BY_AGE, NARROW, RHO, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
@@ -73,7 +74,7 @@ WORLDS = {
         size("weight", Term("trend", "gear", 0.3), Term("trend", "unit", 0.6)),
     ),
 }
-DRAWS, BATCHES, UNITS = 2, 40, 1000
+DRAWS, BATCHES, UNITS = 2, 100, 1000
 
 
 def draws_of(world, rng, count=DRAWS):
@@ -142,7 +143,8 @@ def brute_force(world, state, limits, rng):
 @pytest.mark.parametrize("name", WORLDS)
 def test_equals_brute_force(name, predict, monkeypatch):
     # With the usual number of points, only the mean over many draws is as exact as this.
-    monkeypatch.setattr(shares, "POINTS", 4096)
+    monkeypatch.setattr(shares, "POINTS", 2**15)
+    monkeypatch.setattr(logistic_normal, "_SETS", 2)
     world, rng = WORLDS[name], np.random.default_rng(1)
     state = draws_of(world, rng)
     catch = predict(world.layout(rng), state, LANDINGS)
