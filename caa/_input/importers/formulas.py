@@ -15,6 +15,8 @@ def formulas(analysis: Analysis) -> tuple[list[str], list[str]]:
     """
     fish, weighed = analysis.fish, analysis.weighed
     aged = fish[fish["age"].notna() & fish["length"].notna()]
+    if analysis.key is not None:
+        aged = analysis.samples
     if analysis.use_stocks:
         if "otolith_type" not in weighed:
             raise InputError("Two stocks need an otolithtype for the weighed fish too. Add it.")
@@ -56,7 +58,8 @@ def _supported(
         column, obstacle = effect.columns[0], ""
         if effect.kind == "car":
             obstacle = _against_car(column, analysis)
-        elif effect.kind == "fixed":
+        # The fish of a key may lack the covariate, and then share all its levels.
+        elif effect.kind == "fixed" and units[column].notna().any():
             obstacle = _against_fixed(column, units, analysis.landings, what)
             if not obstacle:
                 levels = pd.get_dummies(units[column], drop_first=True).to_numpy(float)

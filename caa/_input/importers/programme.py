@@ -16,6 +16,7 @@ _UNITS_FOR_FIXED = 3
 _UNITS_FOR_SIZE = 8
 _BY_FACTORS = Effect("haulsize", ("raising_factor",))
 _CELLS = ("year", "quarter", "country", "area", "gear", "metier", "category")
+_FIXED = ("year", "quarter", "category")
 _CLUSTERS = ("trip", "boat", "visit")
 _FISH = ("sex", "otolith_type", "count", "age", "length", "weight")
 
@@ -47,7 +48,10 @@ def propose(
     years = sorted(set(landings["year"]) - {""})
     cells = [c for c in cells if c in ("quarter", "area", "gear") or _varies(c, samples, landings)]
     for name, table in {**tables, "landings": landings}.items():
-        fill_gaps(table, cells, name)
+        if name == "key":  # its covariates are optional
+            table.drop(columns=[c for c in cells if (table[c] == "").all()], inplace=True)
+        else:
+            fill_gaps(table, cells, name)
     effects = _cell_effects(cells, tables, landings)
     clusters = _clusters(samples)
     for table in tables.values():
@@ -57,7 +61,7 @@ def propose(
     parts = "category" if "category" in cells else None
     effects += _haul_size(samples, parts)
 
-    known = [c for c in _CLUSTERS if c in samples and (samples[c] != "").any()]
+    known = [c for c in _CLUSTERS if c in samples and _groups_units(samples, c)]
     order = ["unit", "date", *cells, *known, "year_fraction", "catch_kg", "raising_factor", *_FISH]
     for name, table in tables.items():
         skipped = ("catch_kg", "raising_factor") * (name != "samples")
@@ -162,8 +166,8 @@ def _cell_effects(
         share = unsampled(column)
         used = len(units) > 1 and share < 1
         if used:
-            landed = units.reindex(landings[column][weight > 0].unique(), fill_value=0)
-            fixed = column in ("year", "quarter", "category") and landed.min() >= _UNITS_FOR_FIXED
+            landed = set(landings[column][weight > 0])
+            fixed = column in _FIXED and _can_be_fixed(column, landed, tables)
             effects.append(Effect("fixed" if fixed else "iid", (column,)))
         # A model's own check tells of the unsampled levels of its terms, but a stock has borders.
         if share > MATTERS and (column in ("area", "country") or not used):
@@ -176,6 +180,20 @@ def _cell_effects(
                 place=column,
             )
     return effects
+
+
+def _can_be_fixed(column: str, landed: set[str], tables: dict[str, pd.DataFrame]) -> bool:
+    """Whether each landed level has some units, and aged and weighed fish if any level has."""
+    units = tables["samples"].groupby(column)["unit"].nunique()
+    fish = pd.concat([table for table in tables.values() if column in table])
+    known = [set(fish[column][fish[measure].notna()]) for measure in ("age", "weight")]
+    enough = set(units.index[units >= _UNITS_FOR_FIXED])
+    return all(landed <= levels for levels in (enough, *known) if levels or levels is enough)
+
+
+def _groups_units(samples: pd.DataFrame, column: str) -> bool:
+    units = samples.drop_duplicates("unit")[column]
+    return bool(units[units != ""].duplicated().any())
 
 
 def _clusters(samples: pd.DataFrame) -> list[str]:

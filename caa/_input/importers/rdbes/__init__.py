@@ -9,7 +9,7 @@ from caa._input.importers.analysis import Analysis, choose_species, keep_rows
 from caa._input.importers.programme import propose
 from caa._input.importers.rdbes.fish import read_fish
 from caa._input.importers.rdbes.hierarchy import Hierarchy
-from caa._input.importers.rdbes.landings import match_categories, read_landings
+from caa._input.importers.rdbes.landings import UNSORTED, match_categories, read_landings
 from caa._input.importers.rdbes.raising import lineage, parents, sample_sizes
 from caa._input.importers.rdbes.records import Records
 from caa._util.messages import InputError, note, warn
@@ -44,7 +44,7 @@ def from_rdbes(records: Mapping[str, Records], species: str | None) -> Analysis:
         below = own & parent.isin(samples.index[unsorted])
         table.loc[below, "catch_kg"] = table["sample_kg"] * table["raising_factor"]
     table = table[table["category"].notna()].copy()
-    _check_parts(table, fish, ancestors)
+    _check_parts(table, pd.concat([fish["sample"], key["sample"]]), ancestors)
     table["proportional"] = hierarchy.proportional(_size(table, ["unit"]).reindex(samples.index))
     table["catch_kg"] = _size(table, ["unit", "category"])
     hierarchy.report_design()
@@ -55,6 +55,7 @@ def from_rdbes(records: Mapping[str, Records], species: str | None) -> Analysis:
     )
     for part in (fish, key):
         part["sex"] = part["sex"].where(part["sex"] != "", part["sample"].map(sorted_sex))
+    key["category"] = key["category"].replace(UNSORTED, "")
     fish["raising_factor"] *= fish.pop("share")
     fish, key = _set_apart(fish, key, records["FM"].rows["SAid"], samples["SAid"])
     weights = None if pd.concat([fish["weight"], key["weight"]]).notna().any() else _weights(fish)
@@ -106,9 +107,9 @@ def _set_apart(
     return fish[~apart], pd.concat([key, fish[apart]], ignore_index=True)
 
 
-def _check_parts(table: pd.DataFrame, fish: pd.DataFrame, ancestors: list[pd.Series]) -> None:
+def _check_parts(table: pd.DataFrame, sampled: pd.Series, ancestors: list[pd.Series]) -> None:
     """Warn of weight in a sampled unit for which no fish stands."""
-    measured = {row for step in ancestors for row in step[fish["sample"].unique()]}
+    measured = {row for step in ancestors for row in step[sampled.unique()]}
     bare = ~table.index.isin(measured)
     partly = table["unit"].isin(table["unit"][~bare])
     if units := table["unit"][bare & ~partly].nunique():

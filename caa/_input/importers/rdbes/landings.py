@@ -17,6 +17,7 @@ _FRACTIONS = {
     "catch": "Catch",
 }
 _MEANINGS = {"BMS": "fish below the minimum size", "Dis": "discards", "Catch": "unsorted catch"}
+UNSORTED = "unsorted"
 _ERROR = "scientificWeightErrorMeasureValue"
 # The width of a 90% interval, in standard deviations.
 _WIDTH_90 = 3.29
@@ -137,7 +138,7 @@ def match_categories(
 
     def category(fraction: pd.Series, size: pd.Series) -> pd.Series:
         if use_sizes:
-            return fraction.where(fraction != "Lan", size.replace("", "unsorted"))
+            return fraction.where(fraction != "Lan", size.replace("", UNSORTED))
         return fraction if len(kept) > 1 else fraction.map(dict.fromkeys(kept, ""))
 
     labels = category(landings["fraction"], landings["category"])
