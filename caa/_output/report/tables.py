@@ -162,7 +162,9 @@ def priors(view: View) -> Table:
             slope = {"sd of slope": plan.growth.slope} if submodel.slope else {}
             found[plan.growth.call.text] = slope | plan.growth.parameters.given
         found |= {term.label: term.parameters.given for term in plan.terms}
-        found |= {name.removesuffix(".sd"): {"sd": x} for name, x in plan.noise.given.items()}
+        for name, prior in plan.noise.given.items():
+            source, _, parameter = name.partition(".")
+            found.setdefault(source, {})[parameter] = prior
         rows += [(plan.response, name, _priors(given)) for name, given in found.items()]
     headers = "Submodel", "Term", "Prior"
     return _table([(header, [row[i] for row in rows], None) for i, header in enumerate(headers)])

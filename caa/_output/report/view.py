@@ -109,7 +109,8 @@ class View:
         effects, found = self.catch._prediction.model.effects, {}  # type: ignore[var-annotated]
         for submodel in (self.layout.age, *self.layout.length, *self.layout.weight):
             for plan, block in zip(submodel.plan.terms, submodel.terms, strict=True):
-                if not (block in effects and effects[block].averaged):
+                # A term without columns is part of the growth curve.
+                if block.term.columns and not (block in effects and effects[block].averaged):
                     found.setdefault(plan.label, []).append((submodel, block))
         return found
 
