@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "study",
         metavar="STUDY",
-        help="a TOML file, or one-covariate, all-covariates, non-linear, age-error or two-stocks",
+        help="a TOML file, or a built-in study such as flatfish or one-covariate",
     )
     add("-o", "--output", metavar="OUT", required=True, type=Path, help="the folder for results")
     add(

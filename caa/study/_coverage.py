@@ -18,7 +18,8 @@ from caa.study._key import age_length_key
 from caa.study._population import Population
 from caa.study._replicates import Where, run_replicates
 from caa.study._scenario import Scenario
-from caa.study._summary import counts, estimates_table, mean_and_error, summarise
+from caa.study._summary import HELD, counts, estimates_table, mean_and_error, summarise
+from caa.study._trial import INTERVAL, TRIALS, Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +29,11 @@ _RESAMPLES = 200
 
 
 class _Comparison(Population):
+    @property
+    def methods(self) -> tuple[str, ...]:
+        known = METHODS if self.frame.layout.length else METHODS[:1]
+        return tuple(x for x in known if not (self.scenario.key and x.endswith("-aged")))
+
     def settings(self) -> dict[str, Any]:
         output = {"interval": self.scenario.interval, "plus_group": self.scenario.plus_group}
         return {"study": "coverage", **super().settings(), **output}
@@ -70,7 +76,10 @@ def run(
     Parameters
     ----------
     scenario : str, path or Scenario
-        "one-covariate", "all-covariates", "non-linear", "age-error", "two-stocks", or a TOML file.
+        A fishery that the model did not make: "pelagic", "flatfish", "long-lived", "fleet",
+        "large-hauls", "separate-key", "sexes", "categories" or "amounts". One that it did:
+        "one-covariate", "all-covariates", "non-linear", "age-error" or "two-stocks". Or a TOML
+        file.
     replicates : int
         400 give the coverage of an 80% interval with a standard error of 2 points.
     methods : list of str, optional
@@ -85,10 +94,14 @@ def run(
     progress : bool
         Whether to show a bar in a terminal or notebook.
     """
-    seed, comparison = resolve_seed(seed), _Comparison(scenario)
-    known = METHODS if comparison.frame.layout.length else METHODS[:1]
-    if comparison.scenario.key:
-        known = tuple(method for method in known if not method.endswith("-aged"))
+    comparison: Trial | _Comparison
+    if isinstance(scenario, str) and scenario in TRIALS:
+        comparison, name, interval, plus_group = Trial(scenario), scenario, INTERVAL, None
+    else:
+        comparison = _Comparison(scenario)
+        own = comparison.scenario
+        name, interval, plus_group = own.name, own.interval, own.plus_group
+    seed, known = resolve_seed(seed), comparison.methods
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods or known))
     for method in methods:
         if method not in known:
@@ -96,12 +109,12 @@ def run(
     with recording(mute=True):
         # A fault in the scenario should show at once, not in every replicate.
         catch = comparison.simulate(seed).catch
-    classes = true_numbers(catch, comparison.scenario.plus_group).index
+    classes = true_numbers(catch, plus_group).index
     with recording() as notes:
         where = Where(executor, cores, checkpoints, progress)
         found = run_replicates(comparison, methods, replicates, seed, where)
         estimates = estimates_table(found, classes, "method")
-    return Coverage(comparison.scenario, estimates, notes)
+    return Coverage(name, interval, estimates, notes)
 
 
 class Coverage:
@@ -115,9 +128,11 @@ class Coverage:
     notes : list of str
     """
 
-    def __init__(self, scenario: Scenario, estimates: pd.DataFrame, notes: list[str]) -> None:
+    def __init__(
+        self, name: str, interval: float, estimates: pd.DataFrame, notes: list[str]
+    ) -> None:
         self.estimates, self.notes = estimates, notes
-        self._name, self._interval = scenario.name, scenario.interval
+        self._name, self._interval = name, interval
 
     def summary(self) -> pd.DataFrame:
         """By method and age: `coverage` as a fraction, and `width`, `bias` and `rmse` in fish.
@@ -133,7 +148,9 @@ class Coverage:
     def overall(self) -> pd.DataFrame:
         """By method: `coverage` and its error, and `relative_width`, averaged over ages.
 
-        The errors allow for the correlation between ages.
+        The errors allow for the correlation between ages. `error` is Σ|estimate − truth| / Σ truth
+        over ages. The fisheries that the model did not make add its `total_coverage` and
+        `mean_age_coverage`.
         """
         rows = []
         for method, x in self.estimates.groupby("method", sort=False):
@@ -141,8 +158,12 @@ class Coverage:
             covered = made["truth"].between(made["lower"], made["upper"])
             coverage, error = mean_and_error(covered.groupby(made["replicate"]).mean())
             width = (made["upper"] - made["lower"]) / made["truth"].replace(0, np.nan)
-            rows.append((method, coverage, error, width.mean(), *counts(x)))
+            each = made.assign(miss=(made["number"] - made["truth"]).abs()).groupby("replicate")
+            miss = (each["miss"].sum() / each["truth"].sum()).mean()
+            held = made.filter(HELD).mean().tolist()
+            rows.append((method, coverage, error, width.mean(), *counts(x), miss, *held))
         names = ["coverage", "coverage_se", "relative_width", "replicates", "unconverged", "failed"]
+        names += ["error", *(x.replace("held", "coverage") for x in self.estimates.filter(HELD))]
         return pd.DataFrame(rows, columns=["method", *names])
 
     def plot(self) -> Figure:

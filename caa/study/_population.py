@@ -15,6 +15,7 @@ from caa._util.seeds import stream
 from caa.study._fitting import check_sampler, model_settings, self_contained
 from caa.study._scenario import NAMES, Scenario, built_in
 from caa.study._settings import read_scenario
+from caa.study._trial import TRIALS
 
 
 def find_scenario(given: str | os.PathLike[str] | Scenario) -> Scenario:
@@ -24,9 +25,10 @@ def find_scenario(given: str | os.PathLike[str] | Scenario) -> Scenario:
         return built_in(given)
     if isinstance(given, str | os.PathLike) and os.path.isfile(given):  # noqa: PTH113
         return read_scenario(given)
-    raise InputError(
-        f"{str(given)!r} is neither a TOML file nor a built-in study. {suggest(str(given), NAMES)}"
-    )
+    if isinstance(given, str) and given in TRIALS:
+        raise InputError(f"{given!r} has no prior to draw from. Run it as a coverage study.")
+    choices = suggest(str(given), [*NAMES, *TRIALS])
+    raise InputError(f"{str(given)!r} is neither a TOML file nor a built-in study. {choices}")
 
 
 class Population:

@@ -8,6 +8,8 @@ from caa.study._fitting import LEAST_ESS, MOST_RHAT, converged
 from caa.study._replicates import Outcomes
 
 _VALUES = ("truth", "number", "sd", "lower", "upper", "ess", "rhat")
+# Whether the intervals for total numbers and for mean age held the truth, where a study asks.
+HELD = ("total_held", "mean_age_held")
 _MEASURES = ("coverage", "width", "bias", "rmse")
 
 
@@ -39,7 +41,7 @@ def estimates_table(found: list[Outcomes], classes: pd.Index, label: str) -> pd.
     table = keys.to_frame(index=False).merge(classes.to_frame(index=False), how="cross")
     outcomes = [outcomes[part] for part in parts for outcomes in found]
     records = [{} if isinstance(x, str) else x for x in outcomes]
-    for name in _VALUES:
+    for name in (*_VALUES, *(x for x in HELD if any(x in record for record in records))):
         table[name] = np.ravel([record.get(name, blank) for record in records])
     table["converged"] = np.repeat([bool(x) and converged(x) for x in records], len(classes))
     table["error"] = np.repeat([x if isinstance(x, str) else "" for x in outcomes], len(classes))
