@@ -23,6 +23,8 @@ _CONVERGED = 2e-3
 # Random directions that stand in for all of the global effects, which would take far longer.
 _PROBES = 16
 _LEAST_LOGIT = -60
+# The share of the doubt in the units' own effects that is averaged over; 0 gives Laplace's method.
+_DOUBT = 1.0
 
 
 @dataclass
@@ -189,7 +191,7 @@ class Multinomial:
         _, features, classes = self.shape
         rng, unit = np.random.default_rng(0), self._unit
         probes = rng.choice([-1, 1], (design.size, _PROBES)) / np.sqrt(_PROBES)
-        noise = rng.standard_normal((2, *counts.numbers.shape))
+        noise = _DOUBT * rng.standard_normal((2, *counts.numbers.shape))
         offset, clustered = counts.offset[design.time], counts.clustered[self.seen]
         rows = [slice(*pair) for pair in pairwise(np.searchsorted(unit, range(len(offset) + 1)))]
         doubt = np.zeros(noise.shape)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, optimize, sparse, stats
@@ -15,12 +17,10 @@ def problem(rng, units, rows, fish, own_sd):
     truth[:, 0] += own_sd * rng.normal(size=(units, CLASSES))
     unit = np.repeat(np.arange(units - 1), rows)
     numbers = rng.multinomial(fish, softmax(np.einsum("rf,rfk->rk", x, truth[unit])))
-    counts = Counts(np.searchsorted(unit, np.arange(units + 1)), x, numbers.astype(float))
-    designs = (sparse.eye_array(2 * CLASSES, CLASSES, k=-f * CLASSES) for f in (0, 1))
-    effects = [
-        Effect(sparse.csr_array(sparse.kron(np.ones((units, 1)), design)), np.eye(1), spread(2.0))
-        for design in designs
-    ]
+    time, offset = np.zeros(units, np.intp), np.zeros((1, 2, CLASSES))
+    counts = Counts(unit, x, numbers.astype(float), time, offset, np.ones(units, bool))
+    ones, bases = sparse.csr_array(np.ones((units, 1))), np.split(np.eye(2 * CLASSES), 2, axis=1)
+    effects = [Effect(ones, basis[None], spread(2.0)) for basis in bases]
     return counts, unit, effects
 
 
@@ -31,13 +31,27 @@ def spread(sd):
 def test_draws_are_those_of_a_dense_laplace_approximation(monkeypatch):
     monkeypatch.setattr(Spread, "update", lambda *args: None)
     monkeypatch.setattr(multinomial, "_CONVERGED", 1e-12)
+    monkeypatch.setattr(multinomial, "_DOUBT", 0.0)
     rng, units = np.random.default_rng(1), 4
     counts, unit, effects = problem(rng, units, rows=5, fish=4, own_sd=0.5)
+    # A term with two correlated levels, and two directions whose basis changes with time.
+    counts = replace(counts, time=np.array([0, 1, 1, 0]), offset=np.zeros((2, 2, CLASSES)))
+    levels, structure = rng.normal(size=(units, 2)), np.array([[2.0, -1], [-1, 2]])
+    fixed, timed = rng.normal(size=(1, 2 * CLASSES, 2)), rng.normal(size=(2, 2 * CLASSES, 2))
+    unit_spread = Spread(np.eye(2)[None], np.ones(1))
+    effects.append(Effect(sparse.csr_array(levels), fixed, unit_spread, structure))
+    effects.append(Effect(effects[0].design, timed, unit_spread))
     model = Multinomial(counts, effects, spread(0.5))
 
+    shared = np.tile(np.eye(2 * CLASSES), (units, 1))
     own = np.kron(np.eye(units), np.eye(2 * CLASSES, CLASSES))
-    design = np.hstack([model.design.toarray(), own])
-    prior = linalg.block_diag(np.eye(2 * CLASSES) / 4, np.eye(units * CLASSES) * 4)
+    design = np.hstack([shared, np.kron(levels, fixed[0]), np.vstack(timed[counts.time]), own])
+    prior = linalg.block_diag(
+        np.eye(2 * CLASSES) / 4,
+        np.kron(structure, np.eye(2)),
+        np.eye(2),
+        np.eye(units * CLASSES) * 4,
+    )
 
     def gradient(b):
         coefficients = (design @ b).reshape(model.shape)
@@ -48,10 +62,10 @@ def test_draws_are_those_of_a_dense_laplace_approximation(monkeypatch):
 
     mode = optimize.root(gradient, np.zeros(len(prior)), tol=1e-12).x
     covariance = design @ np.linalg.inv(optimize.approx_fprime(mode, gradient)) @ design.T
-    np.testing.assert_allclose(model.coefficients(None).ravel(), design @ mode, atol=1e-6)
+    np.testing.assert_allclose(model.centre.ravel(), design @ mode, atol=1e-6)
 
     n = 4000
-    draws = np.array([model.coefficients(rng).ravel() for _ in range(n)])
+    draws = np.array([model.deviation(rng).ravel() for _ in range(n)])
     # Contrasts between classes are all that the chances depend on, and far better determined.
     contrast = np.kron(np.eye(2 * units), np.diff(np.eye(CLASSES), axis=0))
     wanted = contrast @ covariance @ contrast.T
@@ -68,12 +82,30 @@ def test_the_units_spread_is_estimated(sd):
     assert np.log(own.variances[0] ** 0.5 / sd) == pytest.approx(0, abs=4.8 / np.sqrt(4 * units))
 
 
+def test_units_with_few_fish_do_not_flatten_the_slope(monkeypatch):
+    """The modes of the units' effects alone, as in penalised quasi-likelihood, make it too small."""
+
+    def slope():
+        counts, _, effects = problem(np.random.default_rng(5), 1500, rows=3, fish=1, own_sd=1.2)
+        centre = Multinomial(counts, effects, spread(1.2)).centre
+        return centre[0, 1, 2] - centre[0, 1, 0]
+
+    monkeypatch.setattr(Spread, "update", lambda *args: None)
+    monkeypatch.setattr(multinomial, "_CONVERGED", 1e-6)
+    # Three standard errors, with 4,500 fish worth about 0.04 each.
+    tolerance = 3 / np.sqrt(4500 * 0.04)
+    averaged = slope()
+    assert averaged == pytest.approx(2, abs=tolerance)
+    monkeypatch.setattr(multinomial, "_DOUBT", 0.0)
+    assert slope() < averaged - tolerance / 2
+
+
 def test_few_units_do_not_seem_more_alike_than_they_are():
     """With many fish the units' effects are as good as seen, so their sample variance is right."""
     units, own = 4, spread(1.0)
     counts, unit, effects = problem(np.random.default_rng(3), units, rows=20, fish=5000, own_sd=1)
     model = Multinomial(counts, effects, own)
-    seen = model.coefficients(None)[: unit.max() + 1, 0]
+    seen = model.centre[: unit.max() + 1, 0]
     squares = np.square(seen - seen.mean(axis=0) - seen.mean(axis=1)[:, None] + seen.mean()).sum()
     # The guess is one degree of freedom more. The mean, which has a prior, costs nearly one unit.
     freedom = (len(seen) - 1) * (CLASSES - 1) + 1
@@ -85,7 +117,7 @@ def test_an_unseen_units_effect_carries_the_doubt_about_the_spread():
     rng, own = np.random.default_rng(4), spread(1.0)
     counts, _, effects = problem(rng, 4, rows=20, fish=50, own_sd=1)
     model = Multinomial(counts, effects, own)
-    model.design = 0 * model.design
-    draws = [model.coefficients(rng)[-1, 0, 0] for _ in range(20000)] / own.variances[0] ** 0.5
+    model.root = 1e9 * model.root
+    draws = [model.deviation(rng)[-1, 0, 0] for _ in range(20000)] / own.variances[0] ** 0.5
     assert stats.kstest(draws, stats.t(own.freedom).cdf).pvalue > 0.001
     assert stats.kstest(draws, "norm").pvalue < 0.001
