@@ -10,8 +10,9 @@ from caa._model.layout import Layout
 from caa._model.observations import distinct
 from caa._util.arrays import Array, Index
 
-# The independent units that a margin needs, and the most margins, of which the largest are taken.
-_LEAST_UNITS, _MOST_MARGINS = 6, 300
+# The independent units that a margin needs. A cell needs more, as the ratios of many small ones
+# would add up to a bias. Of too many margins the largest are taken.
+_LEAST_UNITS, _LEAST_IN_CELL, _MOST_MARGINS = 6, 20, 300
 # A unit with this many fish counts half as much as one with very many.
 _HALF_FISH = 2
 # The correlation between two units of one boat, for weighting only.
@@ -60,7 +61,8 @@ class Margins:
             # Kish's effective number, since a few large hauls may outweigh the rest.
             count = np.bincount(owner, weights) ** 2 / (np.bincount(owner, weights**2) + 1e-300)
             labels = units[list(columns)].iloc[first].to_numpy()
-            enough = np.flatnonzero(count > _LEAST_UNITS - 0.5)
+            least = _LEAST_UNITS if columns in ((), *factors) else _LEAST_IN_CELL
+            enough = np.flatnonzero(count > least - 0.5)
             found += [(count[i], columns, tuple(labels[i])) for i in enough]
         found = sorted(found, key=lambda margin: -round(margin[0], 6))[:_MOST_MARGINS]
         self.columns, self.labels = ([margin[i] for margin in found] for i in (1, 2))
@@ -77,7 +79,7 @@ class Margins:
 
 def _is_fine(units: pd.DataFrame, columns: tuple[str, ...]) -> bool:
     sizes = np.bincount(combinations(units, columns)[1])
-    return columns == (WHOLE,) or (len(sizes) > 3 * _LEAST_UNITS and np.median(sizes) < 3)
+    return columns == (WHOLE,) or (len(sizes) > 3 * _LEAST_UNITS and np.median(sizes) < _LEAST_UNITS)
 
 
 def _relative_sizes(layout: Layout) -> Array:

@@ -24,7 +24,7 @@ from caa._util.messages import recording
 from caa._util.seeds import stream
 
 # How far, on the log scale, the model is thought to be out in a margin, and further in a cell.
-_MARGIN_SD, _CELL_SD = 0.3, 0.15
+_MARGIN_SD, _CELL_SD = 0.6, 0.3
 _NEWTON_STEPS = 12
 # A class with this many fish gets half of the correction to its mean size.
 _HALF_FISH = 3

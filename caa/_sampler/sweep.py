@@ -121,7 +121,7 @@ class Sampler:
 
     def _load_imputation(self) -> None:
         if self.key:
-            self.true_ages.load(self.key.impute(stream(int(self._imputation[0]))))
+            self.true_ages.load(self.key.impute(int(self._imputation[0])))
             for regression in self.sizes:
                 regression.forget()
 
@@ -150,7 +150,9 @@ class Sampler:
         chain = self.chain
         imputing = self.key and chain.sweep % _HOLD == 0
         if imputing:
-            self._imputation[0] = chain.rng.integers(2**53)
+            # Antithetic pairs take most of the key's noise out of the mean.
+            last = self._imputation[0]
+            self._imputation[0] = -last if last > 0 else chain.rng.integers(1, 2**53)
             self._load_imputation()
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)

@@ -19,6 +19,7 @@ from caa._sampler.imputation import effects
 from caa._sampler.imputation.guide import Guide, size_of
 from caa._sampler.imputation.multinomial import Counts, Multinomial, softmax
 from caa._util.arrays import Array, Index
+from caa._util.seeds import stream
 
 _ANTITHETIC_PAIRS = 20
 # Times of year are rounded to weeks.
@@ -183,10 +184,14 @@ class Key:
         values = share, fish, fish * np.exp(3 * groups.size)
         return np.array([sparse.csr_array((x[unread], where), shape) @ chances for x in values])
 
-    def impute(self, rng: np.random.Generator) -> Groups:
-        """The groups, with a reading drawn for every measured fish that has none."""
-        groups, unread = self.groups, self._unread
-        drawn = rng.multinomial(groups.count[unread], self.chances(self.model.deviation(rng)))
+    def impute(self, seed: int) -> Groups:
+        """The groups, with a reading drawn for every measured fish that has none.
+
+        The keys of a seed and of its negative lie on opposite sides of the mean.
+        """
+        groups, unread, rng = self.groups, self._unread, stream(abs(seed), int(seed < 0))
+        deviation = np.sign(seed) * self.model.deviation(stream(abs(seed)))
+        drawn = rng.multinomial(groups.count[unread], self.chances(deviation))
         row, kind = np.nonzero(drawn)
         count, (stock, age) = drawn[row, kind], np.divmod(kind, self._ages)
         certainty = groups.certainty[groups.reading[unread[row]]]

@@ -45,7 +45,7 @@ def test_an_imputation_keeps_every_fish_and_all_that_was_read(stocks):
     samples.loc[0, "length"] = np.nan
     samples.loc[1, "age"] = np.nan
     layout = prepare(model, samples, None, None).layout
-    before, after = layout.groups, Key(layout).impute(np.random.default_rng(1))
+    before, after = layout.groups, Key(layout).impute(1)
 
     def fish(groups, *keys):
         table = pd.DataFrame({"unit": groups.unit, "size": np.nan_to_num(groups.size)})
@@ -140,7 +140,7 @@ def test_fish_beyond_the_aged_lengths_are_young_or_old_and_are_warned_of():
 
 
 def test_a_term_with_many_levels_stays_in_the_key():
-    """Age 3 lives in the north, where lengths are no different, and unread fish are in the south."""
+    """Age 3 lives in the north, lengths say nothing, and the unread fish are in the south."""
     rng, hauls = np.random.default_rng(3), []
     for unit in range(240):
         lat = unit % 120

@@ -83,7 +83,7 @@ def test_the_units_spread_is_estimated(sd):
 
 
 def test_units_with_few_fish_do_not_flatten_the_slope(monkeypatch):
-    """The modes of the units' effects alone, as in penalised quasi-likelihood, make it too small."""
+    """The modes of the units' effects alone make it too small."""
 
     def slope():
         counts, _, effects = problem(np.random.default_rng(5), 1500, rows=3, fish=1, own_sd=1.2)
