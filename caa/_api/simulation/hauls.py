@@ -45,7 +45,8 @@ def _ranks(*keys: NDArray[np.generic]) -> Index:
 class Hauls:
     """Units at the times of year `time`, where each term adds `effects[block][unit]`.
 
-    Their unit effects and `log_size` are drawn here.
+    Their unit effects and `log_size` are drawn here. A curve that differs by group needs the
+    `units`, with their covariates.
     """
 
     def __init__(
@@ -55,8 +56,9 @@ class Hauls:
         effects: Mapping[Block, Array],
         time: Array,
         rng: np.random.Generator,
+        units: pd.DataFrame | None = None,
     ) -> None:
-        self.layout, self.effects = layout, effects
+        self.layout, self.effects, self.units = layout, effects, units
         self.values: dict[str, Any] = {
             f"{s.name}.{name}": x
             for s in layout.submodels
@@ -101,8 +103,14 @@ class Hauls:
                 x = exact_age(x, self.time[unit])
             points, point = np.unique(x, return_inverse=True)
             growth = scalars(self.values, f"{submodel.name}.growth", submodel.growth_parameters)
-            g = submodel.finite_curve(points, growth)
-            g = g[point, node if g.shape[1] > 1 else 0]
+            group: Index | int = 0
+            groups = None
+            if submodel.curves.levels and self.units is not None:
+                groups = np.arange(len(submodel.curves.levels))[:, None]
+                group = submodel.curves.groups(self.units)[unit]
+            at = np.tile(points, (1, 1) if groups is None else groups.shape)
+            g = submodel.finite_curve(at, growth, groups)
+            g = g[group, point, node if g.shape[2] > 1 else 0]
             coefficients = self._coefficients[submodel][unit]
             features = submodel.fixed_features(points)[point, 0]
             if submodel.slope:

@@ -214,7 +214,7 @@ class SamplingFrame:
         blocks = [block for submodel in layout.submodels for block in submodel.blocks]
         effects = {block: block.design @ values[block.name] for block in blocks}
         time = layout.age.units["year_fraction"].to_numpy()
-        hauls = Hauls(layout, values, effects, time, stream(seed, 3))
+        hauls = Hauls(layout, values, effects, time, stream(seed, 3), layout.age.units)
         fish = hauls.sample(self.measured, self.aged, protocol, recentre=True)
         sizes = hauls.sizes()
         if sizes is not None:

@@ -208,3 +208,15 @@ def test_samples_come_in_the_models_own_names_and_units():
 def test_faults(columns, options, message):
     with pytest.raises(caa.InputError, match=message):
         caa.simulate(model("age ~ gear", f"{LOG} + gear"), units(4, **columns), CELL, **options)
+
+
+def test_each_group_follows_its_own_curve():
+    model = caa.Model("age ~ 1", "length ~ von_bertalanffy(age, by=area)", ages=(1, 4))
+    units = pd.DataFrame({"area": ["a", "b"] * 10, "measured": 40, "aged": 40})
+    landings = pd.DataFrame({"area": ["a", "b"], "weight": 1e6})
+    truth = {"length.constant": np.log(100), "length.area": 0, "length.unit.sd": 1e-9}
+    truth |= {"length.fish.sd": 1e-9, "length.growth.t0[a]": -1, "length.growth.t0[b]": -1}
+    truth |= {"length.growth.k[a]": 0.1, "length.growth.k[b]": 0.6}
+    fish = caa.simulate(model, units, landings, parameters=truth, seed=1).samples
+    rate = fish["area"].map({"a": 0.1, "b": 0.6})
+    np.testing.assert_allclose(fish["length"], -100 * np.expm1(-rate * (fish["age"] + 1.5)), 1e-6)
