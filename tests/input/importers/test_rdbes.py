@@ -1,3 +1,4 @@
+import re
 import zipfile
 
 import numpy as np
@@ -212,6 +213,16 @@ def test_other_forms_give_the_same(convert, read, tmp_path, form):
     pd.testing.assert_frame_equal(without_names(result.samples), without_names(expected.samples))
     assert result.landings.equals(expected.landings)
     assert ("confidential" in result.notes) == (form in ("zip", "twice"))
+
+
+def test_marks_between_thousands_are_told_by_the_codes(convert):
+    files = Programme().upload(separator=";")
+    marked = [
+        re.sub(r"(?<=;)(\d{1,3})(\d{3})(?=;)", r"\1.\2", text).replace(".0;", ";") for text in files
+    ]
+    expected, result = convert(*files), convert(*marked)
+    assert ";1.000;" in marked[1] and result.landings.equals(expected.landings)
+    assert result.samples.equals(expected.samples)
 
 
 def test_single_fish_keep_their_own_lengths_and_are_converted_for_assessment(read):

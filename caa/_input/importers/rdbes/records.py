@@ -12,11 +12,14 @@ from caa._input.importers.folders import File
 from caa._input.importers.rdbes import upload
 from caa._input.importers.rdbes.fields import FIELDS, HEADING, KEYS, UNUSED, spellings
 from caa._input.tables import Table, decode, read_table, split_lines, table_from_lines
+from caa._input.tables.cells import Column
 from caa._input.tables.numbers import MISSING, readings
 from caa._util import limits
 from caa._util.messages import InputError, note, recording
 
 _CODES = (*KEYS, "speciesCode", "sequenceNumber", "parentSequenceNumber", "year", "commSizeCat")
+_CODE = re.compile(r"[a-z]{2}(id|year|speciescode|specc?ode)")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,])\d{3})+")
 _WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".ods")
 _HEADER_LINES = 100
 _HEADINGS = [name for kind, fields in FIELDS.items() for f in fields for name in spellings(kind, f)]
@@ -42,7 +45,8 @@ class Records:
 
     def _heading(self, table: Table, field: str) -> str | None:
         names = [field] if field in KEYS else spellings(self.kind, field)
-        return next(filter(table.has, names), None)
+        headings = {_plain(heading): heading for heading in table.columns}
+        return next((headings[_plain(name)] for name in names if _plain(name) in headings), None)
 
     def _texts(self, table: Table, field: str) -> np.ndarray:
         if (heading := self._heading(table, field)) is None:
@@ -116,10 +120,42 @@ class Records:
 
 def whole(text: str) -> str:
     """A code as its digits, however R or a spreadsheet wrote it: 1e+05, 126425.0 or 126,425."""
-    if text.isdigit():
+    if text.isascii() and text.isdigit():
         return text.lstrip("0") or "0"
     numbers = [number for number in readings(text).values() if number.is_integer()]
     return str(int(min(numbers, key=abs))) if numbers else text
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\s_]", "", heading).casefold()
+
+
+def _ungrouped(tables: list[Table]) -> list[Table]:
+    """A file's tables without the marks between thousands, if a spreadsheet has put them in.
+
+    1.250 alone is ambiguous, but a key, a year or a species code that is written so is not.
+    """
+    codes = [
+        text
+        for table in tables
+        for heading in table.columns
+        if _CODE.fullmatch(_plain(heading))
+        for text in table.column(heading).texts
+    ]
+    mark = next((m[1] for m in map(_GROUPED.fullmatch, codes) if m and m[0][-3:] != "000"), None)
+    if mark is None:
+        return tables
+    grouped = re.compile(rf"\d{{1,3}}([{mark}]\d{{3}})+([.,]\d+)?")
+
+    def column(cells: Column) -> Column:
+        texts = (t.replace(mark, "") if grouped.fullmatch(t) else t for t in cells.texts)
+        return Column.of(cells.header, cells.codes, texts)
+
+    separator = ";" if mark == "." else ","
+    return [
+        Table(t.name, [column(t.column(h)) for h in t.columns], t.lines, separator=separator)
+        for t in tables
+    ]
 
 
 def kind_of(headings: Iterable[str]) -> str:
@@ -165,14 +201,15 @@ def read_records(
         seen[digest] = file.name
         if kind == "upload":
             lines = split_lines(decode(data, file.name))
-            for own, table in upload.read_upload(lines, file.name, f"{number}:").items():
-                tables[own].append(table)
+            found = upload.read_upload(lines, file.name, f"{number}:")
         elif file.path:
-            tables[kind].append(read_table(file.path, name=file.name, expected=_HEADINGS))
+            found = {kind: read_table(file.path, name=file.name, expected=_HEADINGS)}
         else:
             lines = split_lines(decode(data, file.name))
-            tables[kind].append(table_from_lines(lines, name=file.name))
+            found = {kind: table_from_lines(lines, name=file.name)}
+        for own, table in zip(found, _ungrouped(list(found.values())), strict=True):
+            tables[own].append(table)
     for name, frame in frames.items():
         if (kind := kind_of(frame.columns)) in tables:
             tables[kind].append(read_table(frame, name=name))
-    return {kind: Records(kind, found) for kind, found in tables.items()}
+    return {kind: Records(kind, own) for kind, own in tables.items()}

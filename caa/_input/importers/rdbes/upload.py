@@ -41,7 +41,7 @@ def read_upload(lines: Sequence[str], name: str, prefix: str) -> dict[str, Table
     found: dict[str, _Lines] = {}
     above: dict[str, int] = {}
     for number, cells in grid.rows():
-        kind = cells[0].strip() if cells else ""
+        kind = cells[0].strip().upper() if cells else ""
         if kind in FIELDS:
             above = {} if kind == "CL" else _above(above, kind)
             records = found.setdefault(kind, _Lines())
@@ -50,7 +50,7 @@ def read_upload(lines: Sequence[str], name: str, prefix: str) -> dict[str, Table
             records.above.append(above := above | {kind: number})
         elif "".join(cells).strip() and kind not in UNUSED and not kind.startswith(COMMENT):
             raise InputError(
-                f"{name}, line {number} begins with {kind[:30]!r}, which is no record type of "
+                f"{name}, line {number} begins with {cells[0][:30]!r}, which is no record type of "
                 "RDBES. Remove the line, or correct it."
             )
     version = _version(found, name)
