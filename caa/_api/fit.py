@@ -41,7 +41,15 @@ def count_cores(cores: int | None) -> int:
 
 
 class Fit:
-    """Draws of a model's parameters, from `Model.fit` or `caa.load`."""
+    """Draws of a model's parameters, from `Model.fit` or `caa.load`.
+
+    Examples
+    --------
+    >>> model = caa.Model("age ~ quarter", defaults="report")
+    >>> fit = model.fit("samples.csv", draws=10, warmup=10, chains=1, seed=1, progress=False)
+    >>> fit.posterior["age.unit.sd"].shape
+    (1, 10)
+    """
 
     def __init__(self, stored: StoredFit, cores: int, quiet: bool = False) -> None:
         self._stored, self._posterior, self._cores = stored, stored.posterior, cores

@@ -221,6 +221,15 @@ class Designs:
     estimates : DataFrame
         As `Coverage.estimates`, by design.
     notes : list of str
+
+    Examples
+    --------
+    >>> model = caa.Model("age ~ quarter", defaults="report")
+    >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+    >>> quick = dict(sampler={"draws": 20, "warmup": 20}, replicates=2, cores=1, progress=False)
+    >>> result = caa.study.design(fit, "landings.csv", units=40, measured=20, aged=10, **quick)
+    >>> result.estimates["replicate"].nunique()
+    2
     """
 
     def __init__(
@@ -229,7 +238,21 @@ class Designs:
         self._plans, self._budget, self.estimates, self.notes = plans, budget, estimates, notes
 
     def summary(self) -> pd.DataFrame:
-        """As `Coverage.summary`, by age, with the design as the `scenario`."""
+        """As `Coverage.summary`, by age, with the design as the `scenario`.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+        >>> quick = dict(sampler={"draws": 20, "warmup": 20}, replicates=2, cores=1, progress=False)
+        >>> result = caa.study.design(fit, "landings.csv", units=40, measured=20, aged=10, **quick)
+        >>> result.summary().columns[:3].tolist()
+        ['scenario', 'method', 'age']
+        """
         table = summarise(self.estimates, "design").rename(columns={"design": "scenario"})
         table.insert(1, "method", "model")
         return table
@@ -241,6 +264,19 @@ class Designs:
         mean coefficient of variation, weighted by number. `relative_rmse` is the same for the
         errors really made, and is noisier. `best` marks the lowest `cv` within the budget, among
         the designs that never failed.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+        >>> quick = dict(sampler={"draws": 20, "warmup": 20}, replicates=2, cores=1, progress=False)
+        >>> result = caa.study.design(fit, "landings.csv", units=40, measured=20, aged=10, **quick)
+        >>> result.overall()["cost"].tolist()
+        [400.0]
         """
         rows = []
         for _, group in self.estimates.groupby("design", sort=False):
@@ -258,7 +294,20 @@ class Designs:
         return table.sort_values("cost", kind="stable", ignore_index=True)
 
     def plot(self) -> Figure:
-        """Precision against cost."""
+        """Precision against cost.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> model = caa.Model("age ~ quarter", defaults="report")
+        >>> fit = model.fit("samples.csv", draws=20, warmup=20, chains=1, seed=1, progress=False)
+        >>> quick = dict(sampler={"draws": 20, "warmup": 20}, replicates=2, cores=1, progress=False)
+        >>> result = caa.study.design(fit, "landings.csv", units=40, measured=20, aged=10, **quick)
+        >>> figure = result.plot()
+        """
         from caa.study._plots import plot_designs
 
         return plot_designs(self.overall(), self._budget)

@@ -49,6 +49,15 @@ class Simulation:
         (cm) and `mean_weight` (kg).
     seed : int
         The seed that gives this simulation.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> model = caa.Model("age ~ quarter", ages=(1, 4), defaults="flexible")
+    >>> units = pd.DataFrame({"quarter": [1, 2, 3, 4] * 3})
+    >>> landings = pd.DataFrame({"quarter": [1, 2, 3, 4], "weight": 1e6})
+    >>> caa.simulate(model, units, landings, seed=1).catch["age"].tolist()
+    [1, 2, 3, 4]
     """
 
     def __init__(
