@@ -101,8 +101,8 @@ def term_draws(posterior: Posterior, term: str, at: Any, centre: bool) -> xr.Dat
 
     layout = posterior.layout
     submodel, block = _find(layout, term)
-    if block.is_haul_size:
-        raise InputError(f"{term} is a slope on a residual. Read fit.posterior[{block.name!r}].")
+    if block.is_haul_size or not block.term.columns:
+        raise InputError(f"{term} has no covariate to vary. Read fit.posterior[{block.name!r}].")
     table = _read(layout, submodel, block, at)
     size = 8.0 * np.prod(posterior.shape) * len(table) * layout.age.classes
     limits.require(size, limits.DRAW_BYTES, "Bytes of draws", "Give fewer rows in `at`.")

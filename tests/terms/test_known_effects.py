@@ -132,3 +132,28 @@ def test_a_logarithm_needs_positive_numbers():
     fish = fish_of(TRUTHS["log(depth)"], 8).assign(depth=lambda t: t.unit)
     with pytest.raises(caa.InputError, match=r"'depth' is 0 in some rows, which has no log"):
         caa.Model("age ~ log(depth)").fit(fish, **QUICK)
+
+
+def test_year_classes_are_recovered_and_a_new_one_is_drawn(tmp_path):
+    rng, year, ages = np.random.default_rng(1), 2001 + np.arange(80) % 8, np.arange(1, 6)
+    strength = pd.Series(rng.normal(0, 0.8, 12), range(1996, 2008))
+    logits = strength.to_numpy()[year[:, None] - ages - 1996] + rng.normal(0, 0.2, (80, 5))
+    age = np.tile(ages, 80).repeat(rng.multinomial(20, softmax(logits, axis=1)).ravel())
+    unit, length = np.arange(80).repeat(20), 15 * age * rng.lognormal(0, 0.05, len(age))
+    fish = pd.DataFrame({"unit": unit, "year": year[unit], "length": length})
+    fish["weight"] = 1e-5 * length**3 * rng.lognormal(0, 0.05, len(age))
+    fish["age"] = np.where(rng.random(len(age)) < 0.25, np.nan, age)
+    fit = caa.Model("age ~ cohort(year)").fit(fish, **QUICK)
+    draws = fit.posterior["age.cohort(year)"].to_numpy()[0]
+    draws = draws - draws.mean(axis=1, keepdims=True)
+    squares = np.mean((draws.mean(axis=0) - (strength - strength.mean())) ** 2)
+    assert squares < min(3.5**2 * draws.var(axis=0).mean(), 0.3 * strength.var())
+    effect = fit.effect("cohort(year)", {"year": [2008, 2009]})
+    assert_allclose(effect[:, :, 0, :-1], effect[:, :, 1, 1:])
+    fit.save(tmp_path / "fit.nc")
+    landings = pd.DataFrame({"year": [2008, 2009], "weight": 1e4})
+    catch = caa.load(tmp_path / "fit.nc").predict(landings)
+    youngest = catch.at_age("year").query("age == 1")["cv"].to_numpy()
+    assert youngest[1] > 1.5 * youngest[0]
+    shown = catch.plot(kind="effects").axes[0].images[0].get_array()
+    assert shown.count() == 8 * 5

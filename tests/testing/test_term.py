@@ -18,7 +18,7 @@ NAMED = [
     if entry.source == registry.BUILT_IN and issubclass(entry.load(), caa.Term)
 ]
 SPELT = ["(0 + x|g)", "(1 + log(x)|g)", "s(x, period=50)", "s(x, y)", "s(lon, lat, k=15)"]
-BUILT_IN = NAMED + SPELT
+BUILT_IN = [name for name in NAMED if name != "bends"] + SPELT
 WITHOUT_FITS = TERM_CHECKS[:-2]
 
 

@@ -16,6 +16,8 @@ _RESPONSES = ("age", "length", "weight")
 def _with_plan(model: Model, plan: Plan) -> Model:
     specification, model = copy(model._specification), copy(model)
     specification.plans = {**specification.plans, plan.response: plan}
+    if not any(other.haul_size for other in specification.plans.values()):
+        specification.plans.pop("haulsize", None)
     specification.haul_column = specification._haul_column()
     model._specification = specification
     return model

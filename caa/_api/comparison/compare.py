@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from caa._api.comparison.candidates import by_formula, by_growth, with_formula
@@ -15,8 +16,10 @@ from caa._api.fit import count_cores
 from caa._api.model import Model, prepare, sample
 from caa._input.tables.reader import Source
 from caa._model.layout import Layout
+from caa._model.thinning import kept_units, thinned
 from caa._terms.formula import Call, write_call
 from caa._util.arguments import whole_number
+from caa._util.arrays import Index
 from caa._util.messages import InputError, note, recording
 from caa._util.seeds import resolve_seed
 
@@ -39,6 +42,17 @@ def _note_unscored(layout: Layout, scored: Scored) -> None:
             f"The models are ranked on the other {count:,}.",
             kind="comparison",
         )
+
+
+def _kept_by_any(layouts: list[Layout]) -> Index | None:
+    """The units that some model's chains run on, where thousands have only lengths."""
+    each = [kept_units(layout) for layout in layouts]
+    kept = [units for units in each if units is not None]
+    if len(kept) < len(each):
+        return None
+    units = np.unique(np.concatenate(kept))
+    note(f"The folds hold the {len(units):,} units that the chains run on.", kind="comparison")
+    return units
 
 
 def _labels(scored: Scored, column: Any, read: Callable[[str], Layout]) -> pd.Series:
@@ -135,24 +149,27 @@ def compare(
 
     def read(formula: str) -> Layout:
         with recording(mute=True):
-            return prepare(with_formula(model, formula), samples, weights, None, key=key).layout
+            layout = prepare(with_formula(model, formula), samples, weights, None, key=key).layout
+        return layout if kept is None else thinned(layout, kept)
 
     with recording(quiet=not progress) as notes:
         # Every model is set up before any is sampled, so that a fault shows at once.
         prepared = {k: prepare(x, samples, weights, landings, key=key) for k, x in models.items()}
         layouts = [ready.layout for ready in prepared.values()]
+        if (kept := _kept_by_any(layouts)) is not None:
+            layouts = [thinned(layout, kept) for layout in layouts]
         with recording(mute=True):
             completed = with_ages(read("age ~ 1")) if needs_ages(layouts[0], response) else None
         scored, *_ = each = [Scored(layout, response, completed) for layout in layouts]
         parts = Folds(scored, _labels(scored, hold_out, read), _covariates(layouts, each), folds)
         _note_unscored(layouts[0], scored)
     candidates = {}
-    for (name, ready), own in zip(prepared.items(), each, strict=True):
+    for (name, ready), layout, own in zip(prepared.items(), layouts, each, strict=True):
         began = time.perf_counter()
         fit = sample(ready, cores=cores, seed=seed, progress=progress, **sampler)
         place = own.places_of(scored)
         hidden = [place[units] for units in parts.units]
-        held_out = predict_folds(fit._stored, own, hidden, cores, progress)
+        held_out = predict_folds(fit._stored, layout, own, hidden, cores, progress)
         held_out = replace(held_out, log_density=held_out.log_density[place[scored.units]])
         seconds = time.perf_counter() - began
         # The comparison gives its own advice, which names the model.

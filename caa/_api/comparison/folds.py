@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from caa._api.comparison.predictions import Ages, MeanSizes, pooled
 from caa._api.comparison.scored import FOLD_STREAM, Scored, is_size
 from caa._model.layout import Layout
+from caa._model.thinning import kept_units
 from caa._sampler.chain import Snapshot
 from caa._sampler.sweep import Sampler, Schedule
 from caa._storage import StoredFit
@@ -138,14 +139,26 @@ def _each_fold(task: _Task, folds: list[Index], cores: int) -> Iterator[HeldOut]
         yield from pool.map(_run_fold, range(len(folds)), folds)
 
 
+def _starts(fit: StoredFit, layout: Layout, scored: Scored) -> list[Snapshot]:
+    """The ends of the fit's chains, or new ones if those ran on other units."""
+    if layout is fit.posterior.layout and kept_units(layout) is None:
+        return fit.ends
+    sampler = Sampler(_without(layout, scored, np.zeros(0, np.intp)), fit.schedule)
+    starts = (sampler.start(fit.posterior.seed, run) for run in range(min(len(fit.ends), _RUNS)))
+    with threadpool_limits(1):
+        return [sampler.advance(start, max(fit.schedule.warmup, 1))[0] for start in starts]
+
+
 def predict_folds(
-    fit: StoredFit, scored: Scored, parts: list[Index], cores: int, progress: bool
+    fit: StoredFit, layout: Layout, scored: Scored, parts: list[Index], cores: int, progress: bool
 ) -> HeldOut:
     """Predict each fold's units from all the others. Units with nothing to predict score 0."""
     posterior = fit.posterior
     draws = max(int(_SHARE * posterior.shape[1]), _LEAST_DRAWS) // _RUNS
     fixed = {name: x[0] for name, x in posterior.flat.items() if name not in posterior.draws}
-    task = _Task(posterior.layout, scored, fit.schedule, fit.ends, fixed, posterior.seed, draws)
+    task = _Task(
+        layout, scored, fit.schedule, _starts(fit, layout, scored), fixed, posterior.seed, draws
+    )
     log_density, variance, residuals = np.zeros(len(scored.table.units)), 0.0, []
     with threadpool_limits(1), progress_bar("Holding out", len(parts), progress) as bar:
         for units, found in zip(

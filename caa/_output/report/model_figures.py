@@ -192,6 +192,7 @@ def variation(view: View) -> Figure:
             **{
                 name.removesuffix(".sd"): f"{submodel.name}.{name}"
                 for name in submodel.plan.noise.given
+                if name.endswith(".sd")
             },
         }
         for group in groups

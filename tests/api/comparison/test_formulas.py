@@ -158,6 +158,15 @@ def test_with_a_key_sexes_and_parts(start):
     assert (found.by_unit().groupby("unit")["fold"].nunique() == 1).all()
 
 
+def test_the_folds_hold_the_units_that_the_chains_run_on(monkeypatch):
+    monkeypatch.setattr("caa._model.thinning._MANY", 20)
+    monkeypatch.setattr("caa._model.thinning._KEPT", 40)
+    samples, key = fishery(80).drop(columns=["age", "weight"]), fishery(12, seed=2)
+    found = caa.compare(caa.Model("age ~ 1"), samples, key=key, formulas=AGE[:2], **QUICK)
+    assert_area_wins(found)
+    assert 40 <= found.by_unit()["unit"].nunique() < 80
+
+
 def test_ages_that_were_read_by_length_class_are_completed():
     fish = fishery()
     fish["age"] = fish["age"].where(fish.groupby(["unit", fish["length"] // 10]).cumcount() < 2)
