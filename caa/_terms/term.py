@@ -82,26 +82,105 @@ class Term:
         """Take from the sampled units what must stay when `setup` sees more rows, such as a scale.
 
         It is called once, before `setup`.
+
+        Parameters
+        ----------
+        table : DataFrame
+            One row for each sampled unit, with the term's columns.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> class Centred(caa.Term):
+        ...     def learn(self, table):
+        ...         self._centre = float(table[self.columns[0]].mean())
+        >>> term = Centred("depth")
+        >>> term.learn(pd.DataFrame({"depth": [50, 150]}))
+        >>> term._centre
+        100.0
         """
 
     def setup(self, table: pd.DataFrame) -> None:
-        """Find `levels` in a table with one row per unit, and prepare whatever depends on them."""
+        """Find `levels` in a table with one row per unit, and prepare whatever depends on them.
+
+        Parameters
+        ----------
+        table : DataFrame
+            The term's columns for the sampled units, and also for any landings with new levels.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> term = caa.Term("gear")
+        >>> term.setup(pd.DataFrame({"gear": ["trawl", "seine", "trawl"]}))
+        >>> term.levels
+        ['seine', 'trawl']
+        """
         order = None if numeric_columns(self) == list(self.columns) else natural_key
         self.levels = sorted(set(self._keys(table)), key=order)
 
     def design(self, table: pd.DataFrame) -> Any:
-        """The matrix, sparse or dense, that takes effects to the rows of any table."""
+        """The matrix, sparse or dense, that takes effects to the rows of any table.
+
+        Parameters
+        ----------
+        table : DataFrame
+            Sampled units or landings, with the term's columns.
+
+        Returns
+        -------
+        matrix of shape (n_rows, n_levels)
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> term = caa.Term("gear")
+        >>> term.setup(pd.DataFrame({"gear": ["trawl", "seine", "trawl"]}))
+        >>> term.design(pd.DataFrame({"gear": ["trawl"]})).toarray()
+        array([[0., 1.]])
+        """
         position = {level: i for i, level in enumerate(self.levels)}
         columns = [position[key] for key in self._keys(table)]
         rows = np.arange(len(table) + 1)
         return sparse.csr_array((np.ones(len(table)), columns, rows), (len(table), len(position)))
 
     def precision(self, *args: Any, **parameters: Any) -> Any:
-        """The precision at ``sd = 1``, sparse or dense, with each of `parameters` as a keyword."""
+        """The precision at ``sd = 1``, sparse or dense, with each of `parameters` as a keyword.
+
+        Parameters
+        ----------
+        **parameters : float
+            A value for each name in `parameters`.
+
+        Returns
+        -------
+        matrix of shape (n_levels, n_levels)
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> term = caa.Term("gear")
+        >>> term.setup(pd.DataFrame({"gear": ["trawl", "seine", "trawl"]}))
+        >>> term.precision().shape
+        (2, 2)
+        """
         return sparse.eye_array(len(self.levels))
 
     def constraints(self) -> Array | None:
-        """Rows c with ``c @ effects = 0``. They must remove the null space of the precision."""
+        """Rows c with ``c @ effects = 0``. They must remove the null space of the precision.
+
+        Returns
+        -------
+        ndarray of shape (n_constraints, n_levels) or None
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> class SumToZero(caa.Term):
+        ...     def constraints(self):
+        ...         return np.ones((1, len(self.levels)))
+        >>> caa.testing.check_term(SumToZero, checks="rank")
+        """
         return None
 
     @property
@@ -115,6 +194,23 @@ class Term:
 
         The sampler gets it from a sparse factorisation. Override it only with a closed form, where
         the precision is so nearly singular that rounding matters.
+
+        Parameters
+        ----------
+        **parameters : float
+            A value for each name in `parameters`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> term = caa.Term("gear")
+        >>> term.setup(pd.DataFrame({"gear": ["trawl", "seine", "trawl"]}))
+        >>> term.log_determinant()
+        0.0
         """
         precision = sparse.csr_array(self.precision(**parameters)).toarray()
         constraints = self.constraints()
@@ -128,6 +224,23 @@ class Term:
 
         In the age formula `axis` is age, standardised, and the usual is a free effect at each age.
         Elsewhere it is log age or log length less its mean, and the usual is a change of intercept.
+
+        Parameters
+        ----------
+        axis : ndarray of shape (n_points,)
+
+        Returns
+        -------
+        ndarray of shape (n_points, n_shapes) or None
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> class Tilt(caa.Term):
+        ...     def directions(self, axis):
+        ...         return axis[:, None]
+        >>> Tilt("gear").directions(np.array([-1.0, 0.0, 1.0])).shape
+        (3, 1)
         """
         return None
 
@@ -136,6 +249,29 @@ class Term:
 
         It is the variance of the effects along ``cos(frequency * (age - youngest + 1/2))`` at
         ``sd = 1``, for each frequency from 0 up to π. Only the age formula uses it.
+
+        Parameters
+        ----------
+        frequency : ndarray
+            In radians per year of age.
+        **age_parameters : float
+            A value for each name in `age_parameters`.
+
+        Returns
+        -------
+        ndarray or None
+            Shaped like `frequency`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> class Smooth(caa.Term):
+        ...     age_parameters = {"r": caa.priors.Uniform(0, 1)}
+        ...
+        ...     def age_spectrum(self, frequency, r):
+        ...         return 1 / (1 - 2 * r * np.cos(frequency) + r**2)
+        >>> Smooth("gear").age_spectrum(np.array([0.0]), r=0.5)
+        array([4.])
         """
         return None
 
@@ -144,6 +280,28 @@ class Term:
 
         Such a term has one effect for each level, which all ages share, and belongs in the age
         formula.
+
+        Parameters
+        ----------
+        table : DataFrame
+            Sampled units or landings, with the term's columns.
+        age : int
+            One of `ages`, in years.
+
+        Returns
+        -------
+        matrix of shape (n_rows, n_levels) or None
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> class Recruits(caa.Term):
+        ...     def age_design(self, table, age):
+        ...         return self.design(table) * (age == 1)
+        >>> term, table = Recruits("area"), pd.DataFrame({"area": ["north", "south"]})
+        >>> term.setup(table)
+        >>> [float(term.age_design(table, age).sum()) for age in (1, 2)]
+        [2.0, 0.0]
         """
         return None
 

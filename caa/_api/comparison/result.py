@@ -26,8 +26,8 @@ _FEW_UNITS = 20
 # A smaller difference in score is none, whatever its error (Sivula and others 2020).
 _LEAST_DIFFERENCE = 4
 # A model is not ranked past this R-hat, plus an allowance over the draws for the noise in it.
-# That is larger for a standard deviation, which wanders slowly near zero, where it does no harm.
-_RHAT_UNRANKED, _RHAT_NOISE, _RHAT_NOISE_OF_SD = 1.1, 25, 125
+# That is larger for variances and correlations, which wander slowly where they matter least.
+_RHAT_UNRANKED, _RHAT_NOISE, _RHAT_NOISE_OF_SPREAD = 1.1, 25, 125
 _LENGTH_CLASSES = 15
 
 
@@ -51,6 +51,14 @@ class Comparison:
         Each model's fit to all the units.
     notes : list of str
         What was assumed, and the warnings given.
+
+    Examples
+    --------
+    >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+    >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+    >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+    >>> sorted(result.fits)
+    ['age ~ 1', 'age ~ gear']
     """
 
     def __init__(
@@ -93,6 +101,14 @@ class Comparison:
             NaN for a model that has not converged. Standard errors come from the spread over the
             units or groups that were held out, and `difference_se` includes Monte Carlo error.
             `seconds` is the time that the fit and its folds took.
+
+        Examples
+        --------
+        >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+        >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+        >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+        >>> len(result.ranking())
+        2
         """
         rows = []
         for name, candidate in self._candidates.items():
@@ -112,6 +128,14 @@ class Comparison:
         DataFrame
             `model, unit`, the columns of `parts` and `hold_out` if there are any, and `fold, fish,
             elpd, difference`. The last two sum to those of `ranking`.
+
+        Examples
+        --------
+        >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+        >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+        >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+        >>> result.by_unit()["unit"].nunique()
+        60
         """
         scored, folds = self._scored, self._folds
         named = ["unit", self._best.fit._layout.specification.parts]
@@ -136,6 +160,14 @@ class Comparison:
             taken out: at 0.02, fish are 2% larger than the model says. Sizes have `stock` as read
             if there are several stocks or sexes, and weights given length have classes of `length`
             (cm) in place of `age`.
+
+        Examples
+        --------
+        >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+        >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+        >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+        >>> list(result.residuals())
+        ['model', 'age', 'fish', 'units', 'residual', 'se']
         """
         scored, tables = self._scored, []
         keys = ["stock", scored.regressor]
@@ -170,6 +202,15 @@ class Comparison:
         DataFrame
             `model`, the columns of `Catch.at_age`, and `change` from the best model's `number`, as
             a share: 0.05 means 5% more fish.
+
+        Examples
+        --------
+        >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+        >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+        >>> quick["landings"] = "landings.csv"
+        >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+        >>> int(result.catch_at_age(plus_group=8)["age"].max())
+        8
         """
         tables = []
         for name, candidate in self._candidates.items():
@@ -191,6 +232,14 @@ class Comparison:
             the worst among the single parameters of the submodel that is compared, and `parameter`
             is the one with that `ess`. The next two, given landings, are the worst among the ages
             that hold 1% of the catch. `elpd_mcse` is the Monte Carlo error of `elpd`.
+
+        Examples
+        --------
+        >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+        >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+        >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+        >>> list(result.diagnostics())
+        ['model', 'ess', 'rhat', 'parameter', 'elpd_mcse']
         """
         return self._diagnostics.copy()
 
@@ -209,7 +258,8 @@ class Comparison:
         if candidate.catch:
             main = candidate.catch.at_age().loc[is_main]
             row |= {"catch_ess": main["ess"].min(), "catch_rhat": main["rhat"].max()}
-        noise = np.where([key.endswith(".sd") for key in draws], _RHAT_NOISE_OF_SD, _RHAT_NOISE)
+        of_curve = [".growth." in key or key.endswith((".constant", ".slope")) for key in draws]
+        noise = np.where(of_curve, _RHAT_NOISE, _RHAT_NOISE_OF_SPREAD)
         stuck = (rhat > _RHAT_UNRANKED + noise / posterior.shape[1]).any()
         return row | {"elpd_mcse": candidate.held_out.error, "stuck": stuck}
 
@@ -253,6 +303,13 @@ class Comparison:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> quick = dict(folds=2, draws=20, warmup=20, chains=1, cores=1, seed=1, progress=False)
+        >>> model, formulas = caa.Model("age ~ 1", defaults="report"), ["age ~ 1", "age ~ gear"]
+        >>> result = caa.compare(model, "samples.csv", formulas=formulas, **quick)
+        >>> figure = result.plot()
         """
         from caa._api.comparison.plots import plot_comparison
 

@@ -14,7 +14,7 @@ from caa._util.messages import InputError
 from caa._util.seeds import stream
 
 FOLD_STREAM = 7
-# The folds and the imputed ages are part of the question, so they do not follow the user's seed.
+# The folds are part of the question, so they do not follow the user's seed.
 _SEED = 0
 _LEAST_GROUPS = 3
 
@@ -36,8 +36,8 @@ def needs_ages(layout: Layout, response: str) -> bool:
 
 
 def with_ages(layout: Layout) -> Groups:
-    """The groups, with one draw from the key for the unread fish."""
-    return Key(layout).impute(stream(_SEED, FOLD_STREAM))
+    """The groups, with the unread fish's ages drawn from the key's mean, which has the seed 0."""
+    return Key(layout).impute(0)
 
 
 class Scored:
