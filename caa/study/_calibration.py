@@ -90,6 +90,19 @@ def calibrate(
     `run`. The scenario's `parameters`, `length_step` and `plus_group` play no part. Its formulas
     must narrow the priors of the constants and slopes of length and weight, as in
     ``"length ~ log(age, sd=0.5) + constant(sd=1)"``: the defaults give fish of exp(100) cm.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> model = caa.Model(
+    ...     "age ~ constant(sd=1)", "weight ~ log(age, sd=1) + constant(sd=1)", ages=(1, 3)
+    ... )
+    >>> units = pd.DataFrame({"quarter": [1] * 6, "aged": 20})
+    >>> landings = pd.DataFrame({"quarter": [1], "weight": 1e5})
+    >>> scenario = caa.study.Scenario(model, units, landings, sampler={"draws": 20, "warmup": 20})
+    >>> result = caa.study.calibrate(scenario, 2, cores=1, progress=False)
+    >>> bool(result.ranks["rank"].between(0, 19).all())
+    True
     """
     seed = resolve_seed(seed)
     prior: dict[str, Any] = {"parameters": "prior", "length_step": None, "plus_group": None}

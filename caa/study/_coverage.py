@@ -93,6 +93,12 @@ def run(
         A folder that keeps the finished replicates. A later call does only the missing ones.
     progress : bool
         Whether to show a bar in a terminal or notebook.
+
+    Examples
+    --------
+    >>> result = caa.study.run("one-covariate", 2, methods=["bootstrap"], cores=1, progress=False)
+    >>> result.overall()["method"].tolist()
+    ['bootstrap']
     """
     comparison: Trial | _Comparison
     if isinstance(scenario, str) and scenario in TRIALS:
@@ -126,6 +132,12 @@ class Coverage:
         A row for each method, replicate and age: the `truth`, the estimate, whether its chains
         `converged`, and the `error` if it failed.
     notes : list of str
+
+    Examples
+    --------
+    >>> result = caa.study.run("one-covariate", 2, methods=["bootstrap"], cores=1, progress=False)
+    >>> result.summary()["age"].tolist()
+    [1, 2, 3, 4, 5, 6]
     """
 
     def __init__(

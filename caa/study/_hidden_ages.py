@@ -52,6 +52,15 @@ def hidden_ages(
         Σ|estimate − all-ages estimate| / Σ all-ages estimate over ages. `width` is the summed width
         of the 90% intervals over that with all ages; it, `ess` and `rhat` (the worst) are for the
         ages with 1% of the catch.
+
+    Examples
+    --------
+    >>> table = caa.study.hidden_ages(
+    ...     caa.Model("age ~ iid(quarter)"), "samples.csv", "landings.csv",
+    ...     splits=[0], kept=5, draws=20, warmup=20, chains=1, seed=1, progress=False,
+    ... )
+    >>> table["method"].tolist()
+    ['lengths', 'drop']
     """
     if kept not in range(1, 10):
         raise InputError(f"kept is {kept!r}. Give a number of units out of ten, from 1 to 9.")
