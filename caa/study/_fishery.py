@@ -100,7 +100,10 @@ class Year:
         if parts := fishery.layout.specification.parts:
             units[WHOLE], units[parts] = units["unit"], units.get(parts, "all")
         self._add_unlanded(units, rng)
-        effects = {block: x[cell] for block, x in self._at_cells.items()}
+        effects = {
+            b: (x.reshape(-1, len(b.ages)) if b.by_age else x)[cell]
+            for b, x in self._at_cells.items()
+        }
         effects |= {block: self._new_effects(block, units, rng) for block in self._averaged}
         time = units["year_fraction"].to_numpy(float)
         hauls = Hauls(fishery.layout, self.values, effects, time, rng)
@@ -121,5 +124,5 @@ class Year:
         term = block.set_up_on(units)
         own = scalars(self.values, block.name, block.parameters)
         shape = (len(term.levels), *self.values[block.name].shape[1:])
-        effects = draw_effects(Precision(term, block.parameters), own, shape, rng)
+        effects = draw_effects(Precision(term, block.parameters), own, shape, rng, block)
         return block.design_for(units, term) @ effects
