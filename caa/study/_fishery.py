@@ -106,7 +106,7 @@ class Year:
         }
         effects |= {block: self._new_effects(block, units, rng) for block in self._averaged}
         time = units["year_fraction"].to_numpy(float)
-        hauls = Hauls(fishery.layout, self.values, effects, time, rng)
+        hauls = Hauls(fishery.layout, self.values, effects, time, rng, units)
         protocol = Protocol(fishery.length_step, stratum_width)
         fish = hauls.sample(np.full(count, measured), np.full(count, aged), protocol)
         sizes = hauls.sizes()
