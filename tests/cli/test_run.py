@@ -108,6 +108,26 @@ def test_python_runs_and_exports_as_the_command_does(analysis, finished, tmp_pat
     assert (tmp_path / "cn.dat.bak").read_text() == "mine"
 
 
+@pytest.mark.filterwarnings("ignore::caa.DataWarning")
+@pytest.mark.parametrize("polygons", ["", 'polygons = "areas.wkt"'])
+def test_polygons_or_rectangles_give_neighbours_and_maps(tmp_path, polygons):
+    areas = ["west", "mid", "east"] if polygons else ["37F0", "37F1", "37F2"]
+    landings = pd.DataFrame({"area": areas, "quarter": 1, "weight": 1e5})
+    units = pd.DataFrame({"area": areas[:2] * 3, "quarter": 1})
+    model = caa.Model("age ~ iid(area)", ages=(2, 4))
+    caa.simulate(model, units, landings[:1], seed=1).samples.to_csv(tmp_path / "s.csv", index=False)
+    landings.to_csv(tmp_path / "l.csv", index=False)
+    square = "{0}\tPOLYGON(({1} 0, {2} 0, {2} 1, {1} 1, {1} 0))\n"
+    (tmp_path / "areas.wkt").write_text("".join(map(square.format, areas, (0, 1, 2), (1, 2, 3))))
+    (tmp_path / "analysis.toml").write_text(
+        f'[data]\nsamples = "s.csv"\nlandings = "l.csv"\n{polygons}\n'
+        f'[model]\nformulas = ["age ~ car(area)"]\n[sampler]\n{SHORT}'
+    )
+    catch = caa.run(tmp_path, progress=False)
+    assert areas[1] in catch._layout.dataset.neighbours[areas[2]]
+    assert len(catch.plot(kind="area_effects").axes[0].collections[0].get_paths()) == 3
+
+
 def test_a_label_stays_text_in_a_spreadsheet(finished):
     assert "'=1+1" in set(pd.read_csv(finished[0] / "catch_at_age_by.csv")["gear"])
 

@@ -183,7 +183,7 @@ def _wkt(text: str, name: str) -> list[Feature]:
 
     features: list[Feature] = []
     header, edges = set(), "\t;, \"'"
-    for number, line in enumerate(split_lines(text), start=1):
+    for number, line in enumerate(split_lines(text.replace("\xa0", " ")), start=1):
         if found := _WKT.search(line):
             try:
                 shape = shapely.from_wkt(found[1])
@@ -191,7 +191,7 @@ def _wkt(text: str, name: str) -> list[Feature]:
                 raise InputError(f"{name}, line {number}: {error}. Mend the outline.") from None
             label = line[: found.start()].strip(edges) or line[found.end() :].strip(edges)
             features.append(({"name": label}, shape))
-        elif not features and "polygon(" not in line.lower().replace(" ", ""):
+        elif not features and not re.search(r"polygon\W+\d", line, re.IGNORECASE):
             header.add(line)
         elif line.strip(edges) and line not in header:
             raise InputError(
