@@ -113,7 +113,7 @@ def read_polygons(source: str | os.PathLike[str], known: Iterable[str] = ()) -> 
             raise InputError(f"{path.name}: the polygon {label!r} lacks coordinates. Give them.")
         # Outlines that were drawn by hand often cross themselves.
         pieces[label].append(shapely.make_valid(shapely.force_2d(shape)))
-    shapes = defaultdict(list)
+    shapes: dict[str, list[Any]] = defaultdict(list)
     for label, own in zip(match_labels(list(pieces), known, path.name), pieces, strict=True):
         shapes[label] += pieces[own]
     return Polygons({label: shapely.union_all(parts) for label, parts in shapes.items()})

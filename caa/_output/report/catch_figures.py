@@ -71,7 +71,7 @@ def cohorts(view: View) -> Figure:
     ends = np.array([years[0] - 0.5, years[-1] + 0.5])
     paths = np.stack(np.broadcast_arrays(ends - born[:, None], ends), axis=2)
     ax.add_collection(
-        LineCollection(paths if across else paths[..., ::-1], colors="#D0D0D0", lw=0.6)
+        LineCollection(list(paths if across else paths[..., ::-1]), colors="#D0D0D0", lw=0.6)
     )
     diameter = 72 * np.clip(1.3 * min(7.7 / wide, height / tall), 0.2, 0.5)
     bubbles = ax.scatter(

@@ -172,7 +172,8 @@ def effects(view: View) -> Figure:
             [rows[column].isin(b.level_labels()) | (b.term.unseen != "error") for _, b in placed], 0
         )
         found = [
-            effect_at(layout, *x, rows[seen], view.few, view.posterior.seed, True) for x in placed
+            effect_at(layout, s, b, rows[seen], view.few, view.posterior.seed, True)
+            for s, b in placed
         ]
         values = np.full(len(rows), np.nan)
         if response == "age":

@@ -71,7 +71,7 @@ class Estimator:
             )
         self.amount = self.amount * sampled / (1 - missed)
 
-    def times(self, of_whole: Array) -> Array:
+    def times(self, of_whole: np.ndarray) -> Array:
         """By (unit, resample), from how often each whole unit counts by (resample, whole unit)."""
         return np.ascontiguousarray(of_whole.T[self.pools.whole], float)
 
@@ -146,13 +146,14 @@ class Estimator:
         """The number of fish that each pool stands for."""
         per_fish = self.per_fish[:, 2].sum(axis=(1, 2))[self.pool_of]
         fish = self.amount / np.where(self._counted, 1, per_fish)
-        return np.bincount(self.pool_of, fish, len(self.pools))
+        return np.bincount(self.pool_of, fish, len(self.pools)).astype(float)
 
     def at_length(self) -> Array:
         """The whole catch by (sex, length class)."""
         keys, fish = self.keys, self.keys.frequency.sum(axis=1)
         fish *= (self.fish_landed() / np.bincount(keys.pool, fish))[keys.pool]
-        return np.bincount(keys.row, fish, self.tallies.rows).reshape(self.tallies.sexes, -1)
+        by_row = np.bincount(keys.row, fish, self.tallies.rows).astype(float)
+        return by_row.reshape(self.tallies.sexes, -1)
 
     def _batches(self, count: int) -> Iterator[slice]:
         largest = max(self.per_fish.size, self.keys.frequency.shape[0])

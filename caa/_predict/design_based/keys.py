@@ -58,7 +58,7 @@ class Keys:
         """
         classes, pools = self.tallies.classes, len(self.pools)
         left = self.frequency @ times
-        found = np.zeros((pools * len(measures) * classes, times.shape[1]))
+        found: Array = np.zeros((pools * len(measures) * classes, times.shape[1]))
         for key in self.keys:
             (pairs,) = np.nonzero((key.row >= 0) & left.any(axis=1))
             if not len(pairs):

@@ -28,7 +28,7 @@ def factors(layout: Layout) -> list[str]:
     named = columns_of(specification.plans.values())
     others = {*named["numeric"], "unit", WHOLE, "year_fraction"}
     columns = dict.fromkeys([*named["covariates"], specification.parts])
-    return [c for c in columns if c in layout.age.units and c not in others]
+    return [c for c in columns if c and c in layout.age.units and c not in others]
 
 
 def cell_columns(layout: Layout, landings: Landings) -> list[str]:

@@ -51,7 +51,8 @@ class Pools:
         self.whole = _number(pd.DataFrame({0: tallies.source, 1: names, 2: alone}))
         # By (level, cell), its pool or -1.
         found = np.full((len(self.levels), len(self.cells)), -1)
-        cells, levels = [], []
+        cells: list[int] = []
+        levels: list[int] = []
         for level, columns in enumerate(self.levels):
             of_unit, of_cell = self.codes(columns)
             (sampled,) = np.nonzero(np.isin(of_cell, of_unit[tallies.measured]))
