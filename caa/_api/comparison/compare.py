@@ -20,7 +20,7 @@ from caa._model.thinning import kept_units, thinned
 from caa._terms.formula import Call, write_call
 from caa._util.arguments import whole_number
 from caa._util.arrays import Index
-from caa._util.messages import InputError, note, recording
+from caa._util.messages import InputError, note, recording, warn
 from caa._util.seeds import resolve_seed
 
 
@@ -28,8 +28,15 @@ def _note_unscored(layout: Layout, scored: Scored) -> None:
     fish, count = scored.table.fish, scored.fish["count"].sum()
     if scored.groups is not layout.groups:
         note(
-            "In the folds, unread fish have one set of ages for all the models, drawn from an "
-            "age-length key without any formula's terms.",
+            "In the folds, unread fish have one set of ages for all the models, drawn from the "
+            "age-length key.",
+            kind="comparison",
+        )
+    if scored.response == "length" and layout.dataset.key:
+        warn(
+            "The lengths are scored given ages that come from the key, so a difference in growth "
+            "shows only if the key has it.",
+            "Put the covariates in question in the age formula too, and in the key's table.",
             kind="comparison",
         )
     if scored.response == "age":
@@ -158,8 +165,10 @@ def compare(
         layouts = [ready.layout for ready in prepared.values()]
         if (kept := _kept_by_any(layouts)) is not None:
             layouts = [thinned(layout, kept) for layout in layouts]
+        # The key takes the age formula's terms, and must favour none of those that are compared.
+        neutral = "age ~ 1" if response == "age" else model.formulas[0]
         with recording(mute=True):
-            completed = with_ages(read("age ~ 1")) if needs_ages(layouts[0], response) else None
+            completed = with_ages(read(neutral)) if needs_ages(layouts[0], response) else None
         scored, *_ = each = [Scored(layout, response, completed) for layout in layouts]
         parts = Folds(scored, _labels(scored, hold_out, read), _covariates(layouts, each), folds)
         _note_unscored(layouts[0], scored)

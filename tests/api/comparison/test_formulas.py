@@ -151,7 +151,7 @@ def test_a_curve_whose_chains_sit_in_two_modes_is_not_ranked():
 def test_with_a_key_sexes_and_parts(start):
     fish = fishery(36, 30).assign(sex=["F", "M"] * 540, category=["a", "a", "b"] * 360)
     key = fishery(12, 30, seed=2).assign(sex=["F", "M"] * 180).drop(columns="unit")
-    model = caa.Model("age ~ 1", sex="sex", parts="category")
+    model = caa.Model("age ~ area", sex="sex", parts="category")
     samples, formulas = fish.drop(columns=["age", "weight"]), [start, f"{start} + area"]
     found = caa.compare(model, samples, key=key, formulas=formulas, **QUICK)
     assert_area_wins(found)
