@@ -15,15 +15,29 @@ _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
-    """A fault in a user's input. The message gives the place, the problem and the remedy."""
+    """A fault in a user's input. The message gives the place, the problem and the remedy.
 
-    __module__ = "caa"
+    Examples
+    --------
+    >>> try:
+    ...     caa.Model("age ~ iid(")
+    ... except caa.InputError as error:
+    ...     message = str(error)
+    >>> "iid(" in message
+    True
+    """
 
 
 class DataWarning(UserWarning):
-    """The analysis runs, but its result may mislead."""
+    """The analysis runs, but its result may mislead.
 
-    __module__ = "caa"
+    Examples
+    --------
+    To stop at the first such warning:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", caa.DataWarning)
+    """
 
 
 Level = Literal["note", "warning"]

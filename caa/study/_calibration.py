@@ -91,6 +91,17 @@ def calibrate(
     must narrow the priors of the constants and slopes of length and weight, as in
     ``"length ~ log(age, sd=0.5) + constant(sd=1)"``: the defaults give fish of exp(100) cm.
 
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A TOML file or a `Scenario`, with narrow priors.
+    replicates, seed, executor, cores, checkpoints, progress
+        As in `run`.
+
+    Returns
+    -------
+    Calibration
+
     Examples
     --------
     >>> import pandas as pd
@@ -130,6 +141,18 @@ class Calibration:
         whether the chains `converged`; and the `error` if it failed. The quantities are the catch
         at each age, each single parameter, and up to 12 effects of each term.
     notes : list of str
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> narrow = "weight ~ log(age, sd=1) + constant(sd=1)"
+    >>> model = caa.Model("age ~ constant(sd=1)", narrow, ages=(1, 3))
+    >>> units = pd.DataFrame({"quarter": [1] * 6})
+    >>> tables = units, pd.DataFrame({"quarter": [1], "weight": 1e3})
+    >>> scenario = caa.study.Scenario(model, *tables, sampler={"draws": 20, "warmup": 20})
+    >>> result = caa.study.calibrate(scenario, replicates=2, cores=1, progress=False)
+    >>> list(result.ranks)
+    ['replicate', 'quantity', 'rank', 'converged', 'error']
     """
 
     def __init__(self, ranks: pd.DataFrame, notes: list[str]) -> None:
@@ -142,6 +165,22 @@ class Calibration:
         `p_value` is the least of three tests, times three: exact ones of that coverage and of the
         share above the median, and a chi-square test over ten bins. `uniform` is whether it passes
         at 1% over all quantities together (Bonferroni).
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> narrow = "weight ~ log(age, sd=1) + constant(sd=1)"
+        >>> model = caa.Model("age ~ constant(sd=1)", narrow, ages=(1, 3))
+        >>> units = pd.DataFrame({"quarter": [1] * 6})
+        >>> tables = units, pd.DataFrame({"quarter": [1], "weight": 1e3})
+        >>> scenario = caa.study.Scenario(model, *tables, sampler={"draws": 20, "warmup": 20})
+        >>> result = caa.study.calibrate(scenario, replicates=2, cores=1, progress=False)
+        >>> result.summary()["quantity"][0]
+        'catch[1]'
         """
         from scipy import stats
 
@@ -163,7 +202,23 @@ class Calibration:
         return table
 
     def plot(self) -> Figure:
-        """Histograms of the ranks of the twelve least uniform quantities."""
+        """Histograms of the ranks of the twelve least uniform quantities.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> narrow = "weight ~ log(age, sd=1) + constant(sd=1)"
+        >>> model = caa.Model("age ~ constant(sd=1)", narrow, ages=(1, 3))
+        >>> units = pd.DataFrame({"quarter": [1] * 6})
+        >>> tables = units, pd.DataFrame({"quarter": [1], "weight": 1e3})
+        >>> scenario = caa.study.Scenario(model, *tables, sampler={"draws": 20, "warmup": 20})
+        >>> result = caa.study.calibrate(scenario, replicates=2, cores=1, progress=False)
+        >>> figure = result.plot()
+        """
         from caa.study._plots import plot_ranks
 
         return plot_ranks(self.ranks, list(self.summary().nsmallest(12, "p_value")["quantity"]))

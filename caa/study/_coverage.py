@@ -88,11 +88,17 @@ def run(
     seed : int
         Each replicate's own seed comes from this and its number, wherever it runs.
     executor : concurrent.futures.Executor, optional
-        Runs the replicates. By default `cores` local processes do, one for each core.
+        Runs the replicates. By default local processes do.
+    cores : int, optional
+        The number of local processes; by default one for each core.
     checkpoints : path, optional
         A folder that keeps the finished replicates. A later call does only the missing ones.
     progress : bool
         Whether to show a bar in a terminal or notebook.
+
+    Returns
+    -------
+    Coverage
 
     Examples
     --------
@@ -152,6 +158,17 @@ class Coverage:
         They are means over the `replicates` that gave an estimate, the `unconverged` among them,
         and each has its Monte Carlo standard error in a column that ends in `_se`. The `failed`
         gave none. `truth` is the mean true number.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> quick = dict(replicates=2, methods=["bootstrap"], cores=1, progress=False)
+        >>> result = caa.study.run("one-covariate", **quick)
+        >>> result.summary()["age"].tolist()
+        [1, 2, 3, 4, 5, 6]
         """
         table = summarise(self.estimates, "method")
         table.insert(0, "scenario", self._name)
@@ -163,6 +180,17 @@ class Coverage:
         The errors allow for the correlation between ages. `error` is Σ|estimate − truth| / Σ truth
         over ages. The fisheries that the model did not make add its `total_coverage` and
         `mean_age_coverage`.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> quick = dict(replicates=2, methods=["bootstrap"], cores=1, progress=False)
+        >>> result = caa.study.run("one-covariate", **quick)
+        >>> result.overall()["method"].tolist()
+        ['bootstrap']
         """
         rows = []
         for method, x in self.estimates.groupby("method", sort=False):
@@ -179,7 +207,18 @@ class Coverage:
         return pd.DataFrame(rows, columns=["method", *names])
 
     def plot(self) -> Figure:
-        """Coverage, width, bias and RMSE by age, with two Monte Carlo errors either side."""
+        """Coverage, width, bias and RMSE by age, with two Monte Carlo errors either side.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> quick = dict(replicates=2, methods=["bootstrap"], cores=1, progress=False)
+        >>> result = caa.study.run("one-covariate", **quick)
+        >>> figure = result.plot()
+        """
         from caa.study._plots import plot_coverage
 
         return plot_coverage(self.summary(), self._interval)
