@@ -6,14 +6,27 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 
+from caa import __version__
+
 project = "caa"
 copyright = "the caa developers"
-extensions = ["myst_parser"]
+release = __version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md"]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 6
+
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
+# The docstrings give the types in words, and the annotations name private ones.
+autodoc_typehints = "none"
+default_role = "py:obj"
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_param = False
+napoleon_use_rtype = False
 
 html_theme_options = {"page_width": "1200px"}
 html_copy_source = False
@@ -21,10 +34,12 @@ html_copy_source = False
 
 def add_contents(_: Sphinx, page: str, source: list[str]) -> None:
     """Make the navigation from the README's table. A page that it leaves out gives a warning."""
-    if page == root_doc:
-        rows = "\n".join(line for line in source[0].splitlines() if line.startswith("|"))
-        pages = dict.fromkeys(re.findall(r"\]\((docs/[^)#]+)\.md\)", rows))
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "```", ""])
+    if page != root_doc:
+        return
+    for group in source[0].split("\n## Manual\n")[1].split("\n| **")[1:]:
+        pages = dict.fromkeys(re.findall(r"\]\((docs/[^)#]+)\.md\)", group))
+        options = ":hidden:", f":caption: {group.partition('**')[0]}"
+        source[0] += "\n".join(["", "```{toctree}", *options, *pages, "```", ""])
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:
