@@ -13,7 +13,7 @@ from caa._numerics.cholesky import analyse
 from caa._terms.registry import find
 from caa._terms.term import Term
 from caa._util.arrays import Array
-from caa.priors import Exponential, Prior
+from caa.priors import Beta, Exponential, Prior, Uniform
 from caa.survey._design import Positions
 from caa.survey._model.counts import Counts
 
@@ -21,13 +21,17 @@ Values = Mapping[str, float]
 LENGTH_GROUPS = 16
 """The most levels of length in the length field."""
 _LEVEL_SD = 10.0
+_UNIFORM = Uniform(0, 1)
 
 
 class Factor:
     """A term with at most one parameter, which the model calls `name`."""
 
-    def __init__(self, term: Term, table: pd.DataFrame, name: str = "") -> None:
+    def __init__(
+        self, term: Term, table: pd.DataFrame, name: str = "", prior: Prior = _UNIFORM
+    ) -> None:
         term.setup(table)
+        self.prior = prior
         self.term, self.name, self.size = term, name, len(term.levels)
         pattern = self._matrix(0.5).tocoo()
         self.rows, self.columns = pattern.row.astype(np.intp), pattern.col.astype(np.intp)
@@ -52,7 +56,7 @@ class Field:
         self.priors: dict[str, Prior | float] = {f"{name}_sd": sd}
         for factor in factors:
             if factor.name and factor.size > 1:
-                (self.priors[f"{name}_{factor.name}"],) = factor.term.parameters.values()
+                self.priors[f"{name}_{factor.name}"] = factor.prior
         self.size = math.prod(factor.size for factor in factors)
         rows = columns = np.zeros(1, np.intp)
         for factor in factors:
@@ -105,7 +109,8 @@ def build_fields(
     iid, car, exponential = (find(name).load() for name in ("iid", "car", "exponential"))
     spatial = car("rectangle")
     spatial.neighbours = neighbours_of(set(grid["rectangle"]))
-    space = Factor(spatial, grid, "phi")
+    # This is flat in √(1 − φ), so that long ranges are not ruled out before the data speak.
+    space = Factor(spatial, grid, "phi", Beta(1.0, 0.5))
     time = Factor(exponential("time", steps[0]), grid, "time_correlation")
     length, group = (
         Factor(exponential(column, steps[1]), grid, "length_correlation")

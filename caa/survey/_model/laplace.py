@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -18,6 +19,7 @@ from caa.survey._model.fields import Field, Values
 from caa.survey._model.likelihood import Likelihood
 
 Derivatives = Callable[[Array], Array]
+Shifts = list[tuple[Values, Values]]
 _STEPS = 100
 _HAULS_IN_BLOCK = 6
 
@@ -143,7 +145,7 @@ class Laplace:
             height, slope, found = trial
         return x, math.nan, found
 
-    def marginal(self, values: Values, shifts: list[tuple[Values, Values]]) -> tuple[float, Array]:
+    def marginal(self, values: Values, shifts: Shifts) -> tuple[float, Array]:
         """The log marginal likelihood, and its change between each pair of nearby values.
 
         The changes need no further factor: to first order the function moves as
@@ -160,38 +162,58 @@ class Laplace:
         skew = self.cholesky.solve(self.design.T @ (variance * found[3] / 2))
         moments = x[self.rows] * (x + skew)[self.columns] + skew[self.rows] * x[self.columns]
         moments = covariance + moments * self._copies
-        moments_of = [moments[where] for where in self._prior_entries]
         log_mean, moved = self.log_mean(x), self.design @ skew
+
+        def counts(at: Values) -> float:
+            value, first, second, _ = self.likelihood(at).derivatives(log_mean)
+            return (value + moved * first + variance * second / 2).sum()
+
+        return total, self._changes(values, shifts, moments, counts)
+
+    def bound_changes(self, values: Values, shifts: Shifts, gaussian: Gaussian) -> Array:
+        """As `marginal`'s changes, but of the variational bound, just after `refine`."""
+        x, log_mean = gaussian.mean, self.log_mean(gaussian.mean)
+        moments = (self.cholesky.inverse() + x[self.rows] * x[self.columns]) * self._copies
+
+        def counts(at: Values) -> float:
+            return self.likelihood(at).expected(log_mean, gaussian.variance)[0].sum()
+
+        return self._changes(values, shifts, moments, counts)
+
+    def _changes(
+        self, values: Values, shifts: Shifts, moments: Array, counts: Callable[[Values], float]
+    ) -> Array:
+        """The changes in ``E[log p(y, x)]``, given E[xxᵀ] and the counts' part of it."""
+        moments_of = [moments[where] for where in self._prior_entries]
 
         def expectation(at: Values) -> float:
             changed = {name for name in at if at[name] != values[name]}
-            result = 0.0
-            if changed.intersection(likelihood.PARAMETERS):
-                value, first, second, _ = self.likelihood(at).derivatives(log_mean)
-                result += (value + moved * first + variance * second / 2).sum()
+            result = counts(at) if changed.intersection(likelihood.PARAMETERS) else 0.0
             for field, own in zip(self.fields, moments_of, strict=True):
                 if changed.intersection(field.priors):
                     entries, log_determinant = field.precision(at)
                     result += (log_determinant - entries @ own) / 2
             return result
 
-        return total, np.array([expectation(up) - expectation(down) for down, up in shifts])
+        return np.array([expectation(up) - expectation(down) for down, up in shifts])
 
-    def refine(self, values: Values, start: Gaussian | None = None) -> Gaussian:
-        """One step towards the closest Gaussian to the posterior; `cholesky` gets its precision.
+    def refine(self, values: Values, start: Gaussian | None = None, steps: int = 1) -> Gaussian:
+        """Steps towards the closest Gaussian to the posterior; `cholesky` gets its precision.
 
         The mode lies above the mean where counts are small, which would inflate the index. So the
-        curvature and the score are averaged over the Gaussian instead of being taken at the mode.
+        curvature and the score are averaged over the Gaussian instead of being taken at the mode
+        (Opper and Archambeau 2009).
         """
         prior, _ = self._prior(values)
         counts = self.likelihood(values)
-        start = start or Gaussian(self.mode, np.zeros(len(self.count)))
-        self._factor(prior, -counts.expected(self.log_mean(start.mean), start.variance)[2])
-        _, variance = self._variances()
-        mean, height, _ = self._climb(
-            prior, lambda at: counts.expected(at, variance), start.mean, 1e-3, newton=False
-        )
-        return Gaussian(mean, variance, math.isfinite(height))
+        found = start or Gaussian(self.mode, np.zeros(len(self.count)))
+        for _ in range(steps):
+            self._factor(prior, -counts.expected(self.log_mean(found.mean), found.variance)[2])
+            _, variance = self._variances()
+            expected = partial(counts.expected, variance=variance)
+            mean, height, _ = self._climb(prior, expected, found.mean, 1e-3, newton=False)
+            found = Gaussian(mean, variance, math.isfinite(height))
+        return found
 
 
 def _blocks(cells: pd.DataFrame, fields: list[Field]) -> dict[str, pd.Series]:

@@ -1,7 +1,7 @@
 """The model of all the surveys, and draws from its posterior."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,19 @@ from caa._util.messages import InputError, note, warn
 from caa.priors import Exponential, Normal, Prior
 from caa.survey._model.counts import Counts
 from caa.survey._model.fields import Values, build_fields, group_lengths
-from caa.survey._model.laplace import Laplace
+from caa.survey._model.laplace import Gaussian, Laplace, Shifts
 from caa.survey._model.likelihood import zero_logit
 from caa.survey._model.optimise import Peak, find_peak
+from caa.survey._model.smearing import Smearing
 from caa.survey._rectangles import area_names
 
 _BLOCK = 102
 """The most effects of one rectangle in a run of surveys. Time grows with the cube of it."""
 _NUDGE = 1e-4
 _BATCH = 64
-_MOST_LEVERAGE = 0.5
+# The correction of the peak: its most steps, their greatest length on the log or logit scale, and
+# the squared distance in standard deviations at which it ends.
+_CORRECTIONS, _LONGEST_STEP, _NEAR = 5, 1.0, 0.1
 _PRIORS: dict[str, Prior | float] = {
     "dispersion": Exponential(1.0),
     "zero_logit": Normal(-2.0, 1.5),
@@ -68,44 +71,6 @@ class Posterior:
     drawn: Array
 
 
-class Smearing:
-    """The mean of exp(haul effect), taken from each survey's own hauls (Duan 1983).
-
-    The lognormal's exp(sd² / 2) is many times too high for fish in shoals, whose sd comes from
-    empty hauls and not from large ones. A haul counts by its share of the index and its expected
-    catch. The mean's own error is drawn by a wild bootstrap of the hauls (Wu 1986), with the HC3
-    correction for leverage (MacKinnon and White 1985) and the variance of Student's t.
-    """
-
-    def __init__(self, run: Laplace, hauls: pd.DataFrame) -> None:
-        self.own = run.effects[-1].reshape(len(hauls), -1)
-        self.shared = [effect.reshape(self.own.shape) for effect in run.effects[:-1]]
-        survey = hauls.groupby(["year", "quarter"]).ngroup().to_numpy()
-        # A survey that lies wholly outside the index still needs a mean for its maps.
-        weight = np.maximum(hauls["weight"], 1e-12 * hauls["weight"].max() or 1.0)
-        share = weight / hauls.groupby([survey, "rectangle"])["haul"].transform("size")
-        self.share = share.to_numpy()
-        self.surveys = [np.flatnonzero(survey == i) for i in np.unique(survey)]
-
-    def log_mean(self, effects: Array, rng: np.random.Generator) -> Array:
-        """A draw by survey and length class for each row of effects."""
-        noise = rng.standard_normal((len(effects), len(self.own), 1))
-        found = []
-        for hauls in self.surveys:
-            expected = np.exp(sum(effects[:, effect[hauls]] for effect in self.shared))
-            expected *= self.share[hauls, None]
-            caught = expected * np.exp(effects[:, self.own[hauls]])
-            totals = [part.sum(axis=1, keepdims=True) for part in (caught, expected)]
-            leverage = expected / totals[1]
-            influence = (caught / totals[0] - leverage) / (1 - leverage.clip(max=_MOST_LEVERAGE))
-            # Satterthwaite's degrees of freedom are few if a few hauls make the variance.
-            second, fourth = ((influence**n).sum(axis=1) + 1e-100 for n in (2, 4))
-            freedom = np.maximum(3 * second**2 / fourth, 3)
-            error = (influence * noise[:, hauls]).sum(axis=1) * np.sqrt(freedom / (freedom - 2))
-            found.append(np.log(totals[0] / totals[1])[:, 0] + error)
-        return np.stack(found, axis=1)
-
-
 class Model:
     """Surveys in runs whose fields are independent, and which share the hyperparameters."""
 
@@ -126,6 +91,7 @@ class Model:
             )
         self.runs: list[Laplace] = []
         self._hauls, self._grids = [], []
+        self._gaussians: dict[Laplace, Gaussian] = {}
         priors: dict[str, Prior | float] = {}
         for times in runs:
             own = hauls["time"].isin(times).to_numpy()
@@ -155,17 +121,51 @@ class Model:
     def objective(self, point: Array) -> tuple[float, Array]:
         """The log posterior density of the hyperparameters on the real line, and its gradient."""
         values, total = self.parameters.values(point.tolist())
+        shifts, changes = self._nudged(point)
+        if not np.isfinite(changes).all():
+            return -math.inf, np.zeros(len(point))
+        for run in self.runs:
+            value, change = run.marginal(values, shifts)
+            total, changes = total + value, changes + change
+        return total, changes / (2 * _NUDGE)
+
+    def _nudged(self, point: Array) -> tuple[Shifts, Array]:
+        """The values just below and above a point along each axis, and the prior's changes."""
         nudged = [
             [self.parameters.values((point + sign * nudge).tolist()) for sign in (-1, 1)]
             for nudge in _NUDGE * np.eye(len(point))
         ]
         changes = np.array([up[1] - down[1] for down, up in nudged])
-        if not np.isfinite(changes).all():
-            return -math.inf, np.zeros(len(point))
+        return [(down[0], up[0]) for down, up in nudged], changes
+
+    def bound_slope(self, point: Array) -> Array:
+        """The gradient of `objective`, with the variational bound for the Laplace approximation."""
+        values, (shifts, changes) = self.values(point), self._nudged(point)
         for run in self.runs:
-            value, change = run.marginal(values, [(down[0], up[0]) for down, up in nudged])
-            total, changes = total + value, changes + change
-        return total, changes / (2 * _NUDGE)
+            changes += run.bound_changes(values, shifts, self._settle(run, values))
+        return changes / (2 * _NUDGE)
+
+    def _settle(self, run: Laplace, values: Values) -> Gaussian:
+        """The closest Gaussian to a run's posterior, starting from the last one found."""
+        start = self._gaussians.get(run)
+        self._gaussians[run] = run.refine(values, start, 2 if start else 4)
+        return self._gaussians[run]
+
+    def corrected(self, peak: Peak) -> Peak:
+        """The peak after Newton steps up the variational bound.
+
+        A haul's effects rest on few fish, so the Laplace approximation understates their variance.
+        """
+        point = peak.mode
+        for _ in range(_CORRECTIONS):
+            slope = self.bound_slope(point)
+            step = peak.covariance @ slope
+            if not np.isfinite(step).all():
+                break
+            point = point + step / max(abs(step).max() / _LONGEST_STEP, 1)
+            if step @ slope < _NEAR:
+                break
+        return replace(peak, mode=point)
 
     def find_peak(self) -> Peak:
         # Rough standard deviations: those of the fields' scales shrink as catches are added.
@@ -178,7 +178,7 @@ class Model:
                 "The model cannot be fitted to these catches. Use wider length classes, or leave "
                 "out the length field."
             )
-        return peak
+        return self.corrected(peak) if peak.converged else peak
 
     def sample(self, peak: Peak, draws: int, rng: np.random.Generator) -> Posterior:
         """Draw the effects at each of a set of hyperparameters that spans their posterior."""
@@ -195,9 +195,7 @@ class Model:
         for run, hauls, grid in zip(self.runs, self._hauls, self._grids, strict=True):
             times = slice(first, first := first + grid.shape[1])
             smearing = Smearing(run, self.counts.hauls[hauls])
-            centre = run.refine(self.values(peak.mode))
-            for _ in range(3):
-                centre = run.refine(self.values(peak.mode), centre)
+            centre = self._settle(run, self.values(peak.mode))
             x = centre.mean + run.cholesky.perturb(rng.standard_normal(run.size))
             drawn[hauls] = run.log_mean(x).reshape(-1, len(self.length))
             for i, point in enumerate(points[:draws]):

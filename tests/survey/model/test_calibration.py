@@ -42,7 +42,8 @@ def test_the_likelihood_is_level_at_the_truth(simulation):
         sim = simulation(seed, side=6, quarters=3, classes=5, intercepts=list(own.values()))
         model = sim.model()
         truth = np.array(model.parameters.point(sim.truth | own))
-        slopes.append(model.objective(truth)[1])
+        model.objective(truth)
+        slopes.append(model.bound_slope(truth))
     prior = optimize.approx_fprime(truth, lambda point: model.parameters.values(list(point))[1])
     errors = pd.Series((np.mean(slopes, axis=0) - prior) / stats.sem(slopes), model.parameters.free)
     print(errors.round(1))
@@ -84,7 +85,7 @@ def nuts_index(sim):
 
     def field(name, *shape):
         phi, sd = (
-            numpyro.sample(f"{name}_phi", d.Uniform()),
+            numpyro.sample(f"{name}_phi", d.Beta(1, 0.5)),
             numpyro.sample(f"{name}_sd", d.Exponential()),
         )
         z = numpyro.sample(name, d.Normal().expand([places, times, *shape]))
@@ -92,11 +93,14 @@ def nuts_index(sim):
         return jnp.einsum("sa,tb,ab...->st...", space, decay(f"{name}_time", times), z)
 
     def model():
-        root = numpyro.sample("sd", d.Exponential(1 / 3)) * decay("length", classes)
-        level = numpyro.sample("level", d.Normal(0, 10).expand([times, 1]))
+        root = jnp.kron(decay("time", times), decay("length", classes))
+        root *= numpyro.sample("sd", d.Exponential(1 / 3))
+        level = numpyro.sample("level", d.Normal(0, 10).expand([times]))
         intercept = numpyro.sample(
-            "intercept", d.MultivariateNormal(level * np.ones(classes), scale_tril=root)
-        )
+            "intercept", d.MultivariateNormal(jnp.repeat(level, classes), scale_tril=root)
+        ).reshape(times, classes)
+        haul = numpyro.sample("haul", d.Normal().expand(count.shape))
+        haul = numpyro.sample("haul_sd", d.Exponential()) * haul @ decay("haul_length", classes).T
         log_mean = intercept + field("gamma")[..., None]
         log_mean += field("delta", classes) @ decay("delta_length", classes).T
         logit = (
@@ -105,19 +109,31 @@ def nuts_index(sim):
         )
         zero = jax.nn.sigmoid(logit)
         size = 1 / numpyro.sample("dispersion", d.Exponential())
-        mean = jnp.exp(log_mean[place, time]) * sim.counts.hours
+        mean = jnp.exp(log_mean[place, time] + haul) * sim.counts.hours
         chance = d.NegativeBinomial2(mean, size).log_prob(count) + jnp.log1p(-zero)
         numpyro.factor(
             "counts", jnp.where(count == 0, jnp.logaddexp(chance, jnp.log(zero)), chance)
         )
-        numpyro.deterministic("index", (jnp.exp(log_mean) * (1 - zero)).mean(axis=0))
+        numpyro.deterministic("density", jnp.exp(log_mean) * (1 - zero))
+        numpyro.deterministic("luck", jnp.exp(haul))
 
     kernel = numpyro.infer.NUTS(
         model, target_accept_prob=0.9, init_strategy=numpyro.infer.init_to_median
     )
     chain = numpyro.infer.MCMC(kernel, num_warmup=500, num_samples=3000, progress_bar=False)
     chain.run(jax.random.PRNGKey(0))
-    return np.asarray(chain.get_samples()["index"]).reshape(3000, -1)
+    density, luck = (np.asarray(chain.get_samples()[name], float) for name in ("density", "luck"))
+    index, rng = density.mean(axis=1), np.random.default_rng(0)
+    for t in range(times):
+        own = place[time == t]
+        weight = density[:, own, t] / np.bincount(own)[own, None]
+        weight /= weight.sum(axis=1, keepdims=True)
+        mean = (weight * luck[:, time == t]).sum(axis=1)
+        errors = weight * (luck[:, time == t] / mean[:, None] - 1) / (1 - np.minimum(weight, 0.5))
+        freedom = 3 * (errors**2).sum(axis=1) ** 2 / (errors**4).sum(axis=1)
+        sd = np.sqrt((errors**2).sum(axis=1) * freedom / (freedom - 2))
+        index[:, t] *= mean * rng.lognormal(0, sd)
+    return index.reshape(3000, -1)
 
 
 def test_the_index_agrees_with_nuts(simulation):
@@ -139,15 +155,17 @@ def score_model(train, test, areas, length_field):
     model = Model(train, areas, length_field=length_field)
     posterior = model.sample(model.find_peak(), 1000, np.random.default_rng(1))
     values, length = model.values(posterior.peak.mode), np.tile(model.length, len(test.hauls))
-    where = test.hauls["quarter"] - 1, areas.index.get_indexer(test.hauls["rectangle"])
+    where = 0, areas.index.get_indexer(test.hauls["rectangle"])
     log_mean = (posterior.log_mean[where] + np.log(test.hours)).ravel()
-    sd = np.sqrt(posterior.log_variance[where]).ravel()
-    present = log_mean - special.log_expit(-zero_logit(values, length))
+    present = log_mean - np.tile(posterior.log_smearing[0], len(test.hauls))
+    present -= special.log_expit(-zero_logit(values, length))
+    variance = posterior.log_variance[where].ravel()
+    sd = np.sqrt(variance + values["haul_sd"] ** 2)
     likelihood = Likelihood(test.measured.ravel(), length, values)
     nodes, weights = special.roots_hermitenorm(40)
     chances = [likelihood.derivatives(present + z * sd)[0] for z in nodes]
     score = special.logsumexp(chances, axis=0, b=weights[:, None] / weights.sum())
-    return score, np.exp(log_mean + sd**2 / 2)
+    return score, np.exp(log_mean + variance / 2)
 
 
 def score_area_means(train, test):
@@ -165,8 +183,7 @@ def score_area_means(train, test):
 
 
 def test_held_out_hauls(north_sea, datras):
-    with pytest.warns(match="SpecVal"):
-        survey = Survey(north_sea, 126436, datras / "rectangles.csv")
+    survey = Survey(north_sea, 126436, datras / "rectangles.csv", quarter=1)
     counts = count_fish(survey.hauls, survey._catches, 50)
     areas = survey._areas[survey._areas["area"].isin(survey.hauls["area"])]
     held = np.random.default_rng(1).random(len(survey.hauls)) < 0.2
@@ -189,3 +206,16 @@ def test_held_out_hauls(north_sea, datras):
         print(f"Gain over {other}: {gain.mean():.2f} ± {stats.sem(gain):.2f}")
         assert gain.mean() > 2 * stats.sem(gain)
         assert errors["model"] < errors[other]
+
+
+@pytest.mark.parametrize(
+    ("file", "species", "quarter"),
+    [("ns_ibts_1991", 126417, 1), ("ns_ibts_1991", 126444, 1), ("ie_igfs_2018", 126437, 4)],
+    ids=["herring", "Norway pout", "haddock"],
+)
+def test_the_index_of_a_patchy_species_is_near_the_area_means(datras, file, species, quarter):
+    survey = Survey(datras / f"{file}.zip", species, quarter=quarter)
+    means = survey.index_at_length(seed=1).query("`index` > 0.01 * `index`.sum()")
+    both = means.merge(survey.fit(draws=320, seed=1).at_length(), on="length")
+    print("\nModel / area means:", (both["index_y"] / both["index_x"]).round(2).tolist())
+    assert (abs(both["index_y"] - both["index_x"]) < both["sd"]).all()
