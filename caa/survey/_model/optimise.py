@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
-from scipy.linalg import hadamard
+from scipy.linalg import cholesky, hadamard
 
 from caa._util.arrays import Array
 
@@ -39,7 +39,7 @@ def find_peak(objective: Objective, start: Array, sd: Array) -> Peak:
     if peak.converged or not np.isfinite(peak.height):
         return peak
     # A poor guess of the scales ends the search early, on a ridge.
-    return _search(objective, peak.mode, np.linalg.cholesky(peak.covariance))
+    return _search(objective, peak.mode, cholesky(peak.covariance, lower=True))
 
 
 def _search(objective: Objective, start: Array, scale: Array) -> Peak:

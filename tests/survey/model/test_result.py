@@ -21,6 +21,9 @@ def test_the_index_is_near_the_truth(fitted):
     table = fit.at_length(interval=0.999)
     assert table["length"].tolist() == [200, 250, 300, 350] * 2
     assert (table["lower"] < sim.index.ravel()).all() and (sim.index.ravel() < table["upper"]).all()
+    # An error that all the classes share shows in their mean, which is known far better.
+    errors = np.log(fit._posterior.in_index.sum(axis=2) / sim.index).mean(axis=(1, 2))
+    assert abs(errors.mean()) < 3.3 * errors.std() < 0.5
     assert "delta_range_km" in repr(fit)
 
 
