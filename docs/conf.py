@@ -27,6 +27,8 @@ napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False
+smartquotes = False
+toc_object_entries_show_parents = "hide"
 
 html_theme_options = {"page_width": "1200px"}
 html_copy_source = False
@@ -42,6 +44,11 @@ def add_contents(_: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n".join(["", "```{toctree}", *options, *pages, "```", ""])
 
 
+def hide_constructor(_: Sphinx, kind: str, __: str, item: object, *___: object) -> tuple | None:
+    """A class that documents no parameters is a result or a base class, which nobody calls."""
+    return ("", None) if kind == "class" and "Parameters\n" not in (item.__doc__ or "") else None
+
+
 def add_index(app: Sphinx, error: Exception | None) -> None:
     """A web server looks for index.html."""
     if error is None and app.builder.name == "html":
@@ -50,4 +57,5 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
+    app.connect("autodoc-process-signature", hide_constructor)
     app.connect("build-finished", add_index)
