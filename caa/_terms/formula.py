@@ -197,7 +197,7 @@ class _Parser:
             parts.append(self.call())
         if len(parts) == 1:
             return parts
-        transforms = {}
+        transforms: dict[str, str] = {}
         for part in parts:
             simple = part.name in ("fixed", "factor", "linear", "sqrt") and len(part.arguments) == 1
             if not simple or part.keywords or part.arguments[0] in REGRESSORS:

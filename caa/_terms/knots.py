@@ -49,4 +49,4 @@ def _krige(points: Array, knots: Array) -> tuple[Index, Array]:
     system[:, :count, :count] = cdist(knots, knots)[near[:, :, None], near[:, None]]
     system[:, count, count] = 0
     sides = np.column_stack([distance, np.ones(len(points))])[..., None]
-    return near, np.linalg.solve(system, sides)[:, :count, 0].round(10)
+    return near, np.linalg.solve(system, sides)[:, :count, 0].round(10).astype(float)

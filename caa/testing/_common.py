@@ -97,7 +97,7 @@ def run_checks(
             raise InputError(f"There is no check {name!r}. {suggest(name, known)}")
     checks = {name: check for name, check in known.items() if name in names}
     fitting = {name: checks.pop(name) for name in ("saving", "recovery") if name in checks}
-    for name, check in {**checks, **stated, **fitting}.items():
+    for name, check in [*checks.items(), *stated.items(), *fitting.items()]:
         heading = f"{call.text.removeprefix('checked_')} fails the check of {name}"
         try:
             with recording(mute=True):

@@ -46,9 +46,7 @@ def test_a_field_against_car(benchmark, shared, defaults):
             fit = model.fit(fish, weights, draws=400, warmup=200, chains=1, cores=1, seed=1)
             table = fit.predict(landings).at_age()
             seconds[term] = time.process_time() - began
-            print(
-                f"\n{term}: {seconds[term]:.1f} s, median effective draws {table['ess'].median():.0f}"
-            )
+            print(f"\n{term}: {seconds[term]:.1f} s, median ESS {table['ess'].median():.0f}")
 
     benchmark.pedantic(both, rounds=1)
     ratio = benchmark.extra_info["field_over_car"] = seconds["s(lon, lat)"] / seconds["car(area)"]

@@ -206,7 +206,7 @@ def test_an_indefinite_precision_names_its_term(fish, formula, limit):
 
     formulas = [formula] if formula.startswith("age") else ["age ~ 1", formula]
     with pytest.raises(caa.InputError, match=r"bent\(gear\)\n +\^{10}\n.*not positive definite at"):
-        caa.Model(*formulas).fit(fish, **QUICK | {"draws": 100})
+        caa.Model(*formulas, defaults="report").fit(fish, **QUICK | {"draws": 100})
 
 
 def test_a_curve_that_is_not_finite_is_named(fish):

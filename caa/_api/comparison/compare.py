@@ -79,7 +79,7 @@ def _labels(scored: Scored, column: Any, read: Callable[[str], Layout]) -> pd.Se
 
 def _covariates(layouts: list[Layout], each: list[Scored]) -> pd.DataFrame:
     """Every column that some model's formula names, for the units of the first."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for layout, own in zip(layouts, each, strict=True):
         units = own.table.units.iloc[own.places_of(each[0])]
         terms = submodels_of(layout, own.response)[0].terms

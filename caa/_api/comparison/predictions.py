@@ -56,7 +56,8 @@ class Prediction(ABC):
             z = rng.standard_normal((runs, 0 if likelihood.is_normal else _PAIRS, len(mean)))
             for j, subset in enumerate(subsets):
                 normals = np.concatenate([*z[subset], *-z[subset]])
-                found[j, i] = integrate(*versions[j], normals)
+                likelihood, mean, covariance = versions[j]
+                found[j, i] = integrate(likelihood, mean, covariance, normals)
         return found
 
     def _chances(self, draws: Draws) -> Array:
@@ -96,7 +97,7 @@ class Ages(Prediction):
         for i, rows in enumerate(self.rows):
             readings, which = np.unique(reading[rows], return_inverse=True)
             mean, covariance = _moments(draws["logits"][:, i])
-            count = np.bincount(which, self.number[rows])
+            count = np.bincount(which, self.number[rows]).astype(float)
             yield Readings(count, chances[readings]), mean, covariance + own
 
     def residuals(self, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:

@@ -20,7 +20,7 @@ _LEAST_GROUPS = 3
 
 
 def submodels_of(layout: Layout, response: str) -> Sequence[Submodel]:
-    return {"age": [layout.age], "length": layout.length, "weight": layout.weight}[response]
+    return [submodel for submodel in layout.submodels if submodel.plan.response == response]
 
 
 def is_size(layout: Layout, response: str) -> bool:

@@ -75,8 +75,8 @@ def _add_smooths(view: View, figure: Figure, terms: dict[str, Term]) -> None:
         responses = list(dict.fromkeys(submodel.plan.response for submodel, _ in term))
         pitch = (width - 0.1) / max(len(responses), 2)
         for column, response in enumerate(responses):
-            box = 0.7 + column * pitch, bottom, pitch - 0.75, _SMOOTH_PANEL
-            ax = figure.add_axes(tuple(np.divide(box, [width, height] * 2)))
+            inches = 0.7 + column * pitch, bottom, pitch - 0.75, _SMOOTH_PANEL
+            ax = figure.add_axes(tuple(np.divide(inches, [width, height] * 2)))
             ax.locator_params(nbins=4)
             smooth_figures.draw(view, ax, [x for x in term if x[0].plan.response == response])
 
