@@ -13,7 +13,7 @@ from caa._input.tables.reader import Source
 from caa._model.adequacy import report_thin_data
 from caa._model.coverage import Cells, report_mismatches
 from caa._model.dataset import Dataset, read_dataset, read_landed
-from caa._model.design import adapt, with_parts
+from caa._model.design import adapt, with_parts, with_raised_parts
 from caa._model.landed import check_landings
 from caa._model.layout import Layout
 from caa._model.posterior import Posterior
@@ -60,6 +60,7 @@ def prepare(
         with recording() as notes:
             with faults.catching():
                 dataset = read_dataset(specification, samples, weights, key)
+                specification, dataset = with_raised_parts(specification, dataset)
             if landings is not None:
                 with faults.catching():
                     landed = read_landed(specification, dataset, landings)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 
 import pandas as pd
 
 from caa._input.data import Landings, Samples
+from caa._input.data.samples import as_labels, is_raised, raised_counts
 from caa._input.data.units import WHOLE
 from caa._model.dataset import Dataset
 from caa._model.layout import Layout
@@ -30,6 +32,34 @@ def with_parts(formulas: Sequence[str], parts: str | None) -> list[str]:
         + f" + iid({WHOLE})" * all(call.arguments != (WHOLE,) for call in formula.calls)
         for formula in map(parse_formula, formulas)
     ]
+
+
+def with_raised_parts(
+    specification: Specification, dataset: Dataset
+) -> tuple[Specification, Dataset]:
+    """In a flexible model, let each part count by the number of fish that it was raised to.
+
+    A part has one raising factor throughout, which would otherwise have no effect.
+    """
+    wanted = specification.parts and specification.defaults == "flexible"
+    if not wanted or specification.haul_column or not is_raised(dataset.samples.fish):
+        return specification, dataset
+    term, samples, raised = "haulsize(raising_factor)", dataset.samples, copy(specification)
+    note(
+        f"{samples.name} has raising factors, so each part counts by its size, through {term}.",
+        "Remove that column to count all parts alike.",
+        kind="design",
+        place=samples.name,
+    )
+    raised.haul_column = "raising_factor"
+    raised.plans = {
+        response: raised._plan(parse_formula(f"{plan.text} + {term}"))
+        if response != "weight" or not dataset.weights
+        else plan
+        for response, plan in specification.plans.items()
+    }
+    units = samples.units.assign(raising_factor=as_labels(raised_counts(samples.fish)))
+    return raised, replace(dataset, samples=replace(samples, units=units))
 
 
 def adapt(specification: Specification, dataset: Dataset) -> Specification:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from caa._input.data import Samples, length_classes
 from caa._input.data.haul_sizes import names_a_weight
-from caa._input.data.samples import raised_counts
+from caa._input.data.samples import is_raised, raised_counts
 from caa._input.data.units import WHOLE
 from caa._model.columns import columns_of
 from caa._model.dataset import Dataset
@@ -99,10 +99,8 @@ def haul_numbers(dataset: Dataset) -> dict[str, Array]:
             size = size / unit_weights(samples, dataset.weights or samples)
             name += ', measure="weight"'
         found[name] = size
-    fish = samples.fish
-    # A factor of 1 throughout most units says only that they were not sorted.
-    if (fish.groupby("unit")["raising_factor"].min() > 1).mean() > 0.1:
-        found["raising_factor"] = raised_counts(fish)
+    if is_raised(samples.fish):
+        found["raising_factor"] = raised_counts(samples.fish)
     return found
 
 

@@ -123,7 +123,7 @@ def categories(rng: np.random.Generator) -> Programme:
         samples.append(fish.assign(category=category, raising_factor=factor))
     fish = pd.concat(samples, ignore_index=True).drop(columns="sex")
     return Programme(
-        "age ~ gear + quarter + category + haulsize(raising_factor)",
+        "age ~ gear + quarter + category",
         _read_few(fishery, fish.iloc[rng.permutation(len(fish))], hauls),
         pd.concat(landings, ignore_index=True),
         fishery.catch(),

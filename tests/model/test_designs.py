@@ -124,6 +124,20 @@ def test_parts_share_their_unit(check, fish, landings):
     assert "parts of a unit count alike" in check("age ~ 1", fish, landings, parts="size")[1]
 
 
+def test_raised_parts_count_by_their_size(check, fish):
+    fish["size"] = np.where(fish["length"] > 40, "large", "small")
+    fish["raising_factor"] = 2.0 + fish.index // 30
+    layout = check("age ~ size", fish, parts="size")[0].layout
+    wanted = fish.groupby(["unit", "size"])["raising_factor"].sum()
+    found = pd.Series(
+        np.exp(layout.log_haul_size), pd.MultiIndex.from_frame(layout.age.units[["unit", "size"]])
+    )
+    pd.testing.assert_series_equal(
+        found.sort_index(), wanted, check_names=False, check_index_type=False
+    )
+    assert check("age ~ size", fish, parts="size", defaults="report")[0].layout.haul is None
+
+
 def test_haul_size_is_always_a_number(check, fish):
     fish["raising_factor"] = np.where(fish["length"] > 40, 10.0, 50.0)
     fish["kg"] = (fish["weight"] * fish["raising_factor"]).groupby(fish["unit"]).transform("sum")

@@ -47,7 +47,8 @@ def test_units_in_another_measure_are_named(check, fish, landings, factors, unre
         fish.loc[fish["unit"].isin(["u3", "u17"]), ["age", "weight"]] = np.nan
     warnings = check("age ~ 1", scaled(fish, ["u3", "u17"], **factors), landings)[1]
     assert f"the {what} in units 'u3', 'u17' are" in warnings
-    assert "\n" not in warnings
+    assert warnings.count("as they stand") == 1
+    assert "tonnes" not in warnings
 
 
 def test_the_fewer_units_are_named_when_most_are_in_mm(check, fish):

@@ -28,6 +28,7 @@ from caa._input.tables.table import TIME_COLUMNS, Table
 from caa._util import limits
 from caa._util.messages import InputError, note, warn
 
+_RAISED_SHARE = 0.1
 _OPTIONAL = ("count", "raising_factor", *TIME_COLUMNS[:2])
 _READ = ("age", "length", "weight", "year", "gear", *_OPTIONAL, *TIME_COLUMNS)
 
@@ -163,7 +164,7 @@ def read_samples(
     for column in filter(_is_raising, derived):
         # Only the samples stand for the whole haul.
         sizes = raised_counts(frame) if name == "samples" else np.full(len(units), np.nan)
-        units[column] = pd.Series(list(map(as_text, sizes.tolist())), dtype=object)
+        units[column] = as_labels(sizes)
     years = year.found() if year else frozenset()
     return Samples(units, frame, table.name, years, unused, find_haul_sizes(table, found.of_row))
 
@@ -171,6 +172,16 @@ def read_samples(
 def raised_counts(fish: pd.DataFrame) -> np.ndarray:
     """The fish in each unit that its sampled fish stand for."""
     return np.bincount(fish["unit"], fish["count"] * fish["raising_factor"])
+
+
+def is_raised(fish: pd.DataFrame) -> bool:
+    """Whether raising factors tell the units' sizes. A factor of 1 may only mean "not sorted"."""
+    return bool((fish.groupby("unit")["raising_factor"].min() > 1).mean() > _RAISED_SHARE)
+
+
+def as_labels(values: np.ndarray) -> pd.Series:
+    """Numbers as a table of units holds them."""
+    return pd.Series(list(map(as_text, values.tolist())), dtype=object)
 
 
 def _is_raising(column: str) -> bool:
