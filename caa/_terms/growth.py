@@ -51,10 +51,10 @@ class Growth:
         --------
         >>> class Scaled(caa.Growth):
         ...     def setup(self, youngest, oldest):
-        ...         self.span = oldest - youngest
+        ...         self._span = oldest - youngest
         >>> curve = Scaled()
         >>> curve.setup(1.0, 12.0)
-        >>> curve.span
+        >>> curve._span
         11.0
         """
 

@@ -133,7 +133,7 @@ def _sample_well(
     return _sample(best.posterior, subject, draws, rngs, _THINNING)
 
 
-def _poor(group: Group) -> Array:
+def _poor(group: Group) -> np.ndarray:
     ess, rhat = group.convergence
     return (rhat > RHAT_LIMIT) | (ess < ESS_WANTED)
 

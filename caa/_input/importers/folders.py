@@ -63,10 +63,14 @@ def files_in(path: Path, output: Path, archives: list[zipfile.ZipFile]) -> list[
     for one in paths:
         name = one.relative_to(path).as_posix() if inside else one.name
         size = one.stat().st_size
-        file = File(name, size, size, partial(one.open, "rb"), one)
+        file = File(name, size, size, partial(_open, one), one)
         found += _members(file, archives) if one.is_file() else [file]
         limits.require(len(found), MOST_FILES, f"Files in {path.name}", _SMALLER)
     return found
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _walk(folder: Path, output: Path) -> Iterator[Path]:
