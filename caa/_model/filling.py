@@ -72,12 +72,12 @@ def with_correlation(formula: Formula, plan: Plan) -> Formula:
         if term.term.random and not (term.is_directed or term.over_age)
     }
     parts = [
-        write_call(replace(call, keywords=call.keywords | {"over_age": "ar1"}))
+        write_call(replace(call, keywords=call.keywords | {"over_age": "ar2"}))
         if (call.span in free or call.name == "unit") and "over_age" not in call.keywords
         else call.text
         for call in formula.calls
     ]
-    parts += ['unit(over_age="ar1")'] * (not _has(formula, "unit"))
+    parts += ['unit(over_age="ar2")'] * (not _has(formula, "unit"))
     return parse_formula(f"age ~ {' + '.join(parts)}")
 
 

@@ -79,7 +79,9 @@ class Margins:
 
 def _is_fine(units: pd.DataFrame, columns: tuple[str, ...]) -> bool:
     sizes = np.bincount(combinations(units, columns)[1])
-    return columns == (WHOLE,) or (len(sizes) > 3 * _LEAST_UNITS and np.median(sizes) < _LEAST_UNITS)
+    return columns == (WHOLE,) or (
+        len(sizes) > 3 * _LEAST_UNITS and np.median(sizes) < _LEAST_UNITS
+    )
 
 
 def _relative_sizes(layout: Layout) -> Array:

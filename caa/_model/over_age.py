@@ -54,14 +54,18 @@ class OverAge:
 class Autoregressive(OverAge):
     """``effect[age] = age_rho * effect[age - 1] + sd * noise``, reflected at both ends.
 
-    The precision is (1 − ρ)²I + ρL, where L is the Laplacian of the path through the ages.
+    The precision is (1 − ρ)²I + ρL, where L is the Laplacian of the path through the ages. Of
+    `order` 2 it is the square of that: the noise is itself such a series, so effects are smooth.
     """
 
-    names, reach = ("age_rho",), 1
+    names = ("age_rho",)
+
+    def __init__(self, order: int) -> None:
+        self.reach = self._order = order
 
     def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
         rho = np.asarray(values["age_rho"])[..., None]
-        return (1 - rho) ** 2 + rho * (2 - 2 * np.cos(frequency))
+        return ((1 - rho) ** 2 + rho * (2 - 2 * np.cos(frequency))) ** self._order
 
 
 class OwnSpectrum(OverAge):

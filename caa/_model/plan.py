@@ -17,7 +17,7 @@ from caa.priors import Normal, Prior, Uniform
 
 _REGRESSORS = {"length": ("age",), "weight": ("length", "age")}
 _MEASURED = ("age", "length", "weight", "count")
-OVER_AGE = ("independent", "ar1")
+OVER_AGE = ("independent", "ar1", "ar2")
 _AGE_RHO = Uniform(0, 1)
 # The coefficients of log sd in `fish(by=age)`: the sd may well double from one end to the other.
 _BY_AGE = {"age_slope": Normal(0, 0.5), "age_curvature": Normal(0, 0.3)}
@@ -237,7 +237,7 @@ def _over_age(call: Call, response: str) -> tuple[Call, OverAge | None, dict[str
         raise call.error(
             'age_rho must lie between -1 and 1. Give a number or a prior like ("beta", 4, 2).'
         )
-    return _without(call, "over_age", "age_rho"), Autoregressive(), priors
+    return _without(call, "over_age", "age_rho"), Autoregressive(OVER_AGE.index(name)), priors
 
 
 def _check_sd(call: Call, sd: Any) -> None:

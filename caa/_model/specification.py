@@ -52,11 +52,12 @@ class Specification:
             raise InputError(f"delta_age is {delta_age!r}. Give 0, or a small share such as 0.005.")
         self.delta_age: float = float(delta_age)
         given = filling.read_formulas(formulas)
-        self.defaults_given, self.length_only_given = defaults is not None, length_only is not None
+        self.defaults_given: bool = defaults is not None
+        self.length_only_given: bool = length_only is not None
         if defaults is None:
             own = {"length", "weight"} & set(given) or length_only in ("cut", "full")
             defaults = "report" if own or priors == "report" else "flexible"
-        self.defaults = choose("defaults", defaults, filling.GROWTH)
+        self.defaults: str = choose("defaults", defaults, filling.GROWTH)
         self.plans: dict[str, Plan] = self._complete(given)
         if not self.defaults_given and filling.look_flexible(given):
             warn(

@@ -30,7 +30,7 @@ _NEWTON_STEPS = 12
 _HALF_FISH = 3
 # The sampled units' times of year are rounded to half months.
 _TIMES = 24
-_TINY = 1e-30
+_TINY, _LEAST_DISPERSION = 1e-30, 1e-9
 
 
 def _cubes(fish: Fish) -> Array:
@@ -73,19 +73,16 @@ class Calibration:
         clusters = _indicator(self._cluster)
         residuals = clusters @ (weight * (seen - mean[self._cell]))
         expected = weight * mean[self._cell]
-        variance = (residuals**2).sum(axis=0)
-        if len(self._prior_sd):
-            classes = slice(layout.age.classes)
-            multinomial = (expected * weight / margins.fish[:, None]).sum(axis=0)[classes]
-            variance[classes] = np.maximum(variance[classes], multinomial) + latent[:, 0].var(
-                axis=0
-            )
-        self._dispersion = (variance + _TINY) / (expected.sum(axis=0) + _TINY) + 1e-9
+        multinomial, doubt = np.zeros((2, mean.shape[1]))
+        classes, total = layout.age.classes, expected.sum(axis=0) + _TINY
+        multinomial[:classes] = (expected * weight / margins.fish[:, None]).sum(axis=0)[:classes]
+        doubt[:classes] = latent[:, 0].var(axis=0)
+        dispersion = np.maximum((residuals**2).sum(axis=0), multinomial) / total + _LEAST_DISPERSION
         by_cell = _indicator(self._cell)
-        self._bias = self._rake(by_cell @ (weight * seen), by_cell @ expected)
+        self._bias = self._rake(by_cell @ (weight * seen), by_cell @ expected, dispersion)
         self._raked = np.exp(self._design @ self._bias)
         self._expected = (by_cell @ expected) * self._raked
-        self._noise_filter, self._posterior_filter = self._filters()
+        self._noise_filter, self._posterior_filter = self._filters(dispersion + doubt / total)
 
         # What each cluster adds to each cell: its observations, and its weight in two versions.
         self._observed = clusters @ _row_products(self._design[self._cell], weight * seen)
@@ -117,33 +114,33 @@ class Calibration:
             return shares
         return np.concatenate([shares, cubes.sum(axis=-1, keepdims=True)], axis=-1)
 
-    def _information(self, expected: Array) -> Array:
+    def _information(self, expected: Array, dispersion: Array) -> Array:
         """By (quantity, margin, margin), for corrections in units of their prior sd."""
         scaled = self._design * self._prior_sd
-        return (scaled.T * (expected / self._dispersion).T[:, None]) @ scaled
+        return (scaled.T * (expected / dispersion).T[:, None]) @ scaled
 
-    def _rake(self, observed: Array, expected: Array) -> Array:
+    def _rake(self, observed: Array, expected: Array, dispersion: Array) -> Array:
         """Log corrections by (margin, quantity), from a penalised quasi-Poisson likelihood."""
         scaled = self._design * self._prior_sd
         x = np.zeros((scaled.shape[1], expected.shape[1]))
         for _ in range(_NEWTON_STEPS):
             fitted = expected * np.exp(scaled @ x)
-            slope = scaled.T @ (observed - fitted) / self._dispersion - x
-            step = np.linalg.solve(self._information(fitted) + np.eye(len(x)), slope.T[..., None])
-            step = step[..., 0].T
+            slope = scaled.T @ (observed - fitted) / dispersion - x
+            curvature = self._information(fitted, dispersion) + np.eye(len(x))
+            step = np.linalg.solve(curvature, slope.T[..., None])[..., 0].T
             x += step / np.maximum(np.abs(scaled @ step).max(axis=0), 1)
         return x * self._prior_sd[:, None]
 
-    def _filters(self) -> tuple[Array, Array]:
+    def _filters(self, dispersion: Array) -> tuple[Array, Array]:
         """From errors in the margins' totals to corrections, for the bootstrap and the posterior.
 
         A pattern that the units can be trusted with to the degree t gets t of the bootstrap's
         deviation and keeps √(1 − t²) of the posterior's, so that equal variances are preserved.
         """
-        values, vectors = np.linalg.eigh(self._information(self._expected))
+        values, vectors = np.linalg.eigh(self._information(self._expected, dispersion))
         values, vectors = np.maximum(values, 0), vectors * self._prior_sd[:, None]
         trust = values / (1 + values)
-        noise = 1 / (1 + values) / self._dispersion[:, None]
+        noise = 1 / (1 + values) / dispersion[:, None]
         removed = noise * trust / (1 + np.sqrt(1 - trust**2))
         first, second = ((vectors * x[:, None]) @ vectors.swapaxes(1, 2) for x in (noise, removed))
         return first, second

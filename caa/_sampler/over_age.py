@@ -50,6 +50,7 @@ class AgePrior:
         self.keys = [prefix + name for name in over_age.names] if over_age else []
         self._ages = len(submodel.ages)
         reach = over_age.reach if over_age else 0
+        self._order = reach or 1
         offsets = np.arange(self._ages if reach is None else reach + 1)[:, None]
         column = np.arange(submodel.classes)
         self._inside = offsets <= column % self._ages
@@ -66,7 +67,8 @@ class AgePrior:
             values = dict(zip(self.over_age.names, own, strict=True), sd=1.0)
             spectrum = self.over_age.precisions(self.submodel.frequency, values)
         matrix = (cosines.T * spectrum) @ cosines
-        span = math.sqrt(max(spectrum[-1] / spectrum[0] - 1, 0)) / 2
+        steepness = (spectrum[-1] / spectrum[0]) ** (1 / self._order)
+        span = math.sqrt(max(steepness - 1, 0)) / 2
         window = int(min(_LEAST_WINDOW + _WINDOW_PER_SPAN * span, self._ages))
         band = matrix.take(self._entries) * self._inside
         return Structure(spectrum, matrix, band, np.log(spectrum[1:]).sum(), window)

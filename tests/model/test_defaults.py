@@ -11,8 +11,8 @@ AGE = "age ~ quarter + iid(gear) + trend(boat) + haulsize(size)"
 
 def test_an_age_formula_alone_gets_the_flexible_model():
     assert caa.Model(AGE).formulas == [
-        'age ~ quarter + iid(gear, over_age="ar1") + trend(boat) + haulsize(size) + '
-        'unit(over_age="ar1")',
+        'age ~ quarter + iid(gear, over_age="ar2") + trend(boat) + haulsize(size) + '
+        'unit(over_age="ar2")',
         "length ~ log(age) + bends() + quarter + iid(gear) + haulsize(size) + fish(by=age)",
         "weight ~ log(length) + quarter + iid(gear) + haulsize(size)",
     ]
@@ -40,7 +40,7 @@ def test_flexible_fills_in_only_what_is_left_out():
     age = 'age ~ iid(gear, over_age="independent") + unit(sd=0.5)'
     model = caa.Model(age, "length ~ gompertz(age) + fish()", defaults="flexible")
     assert model.formulas[:2] == [
-        'age ~ iid(gear, over_age="independent") + unit(sd=0.5, over_age="ar1")',
+        'age ~ iid(gear, over_age="independent") + unit(sd=0.5, over_age="ar2")',
         "length ~ gompertz(age) + fish()",
     ]
     assert "length_only 'key'" in repr(model)
