@@ -25,7 +25,7 @@ from caa._util.seeds import stream
 
 # How far, on the log scale, the model is thought to be out in a margin, and further in a cell.
 _MARGIN_SD, _CELL_SD = 0.6, 0.3
-_NEWTON_STEPS = 12
+_NEWTON_STEPS, _LEAST_FREEDOM = 12, 4
 # A class with this many fish gets half of the correction to its mean size.
 _HALF_FISH = 3
 # The sampled units' times of year are rounded to half months.
@@ -78,6 +78,12 @@ class Calibration:
         multinomial[:classes] = (expected * weight / margins.fish[:, None]).sum(axis=0)[:classes]
         doubt[:classes] = latent[:, 0].var(axis=0)
         dispersion = np.maximum((residuals**2).sum(axis=0), multinomial) / total + _LEAST_DISPERSION
+        # Satterthwaite's degrees of freedom, which are fewer where a few clusters stand out.
+        squares = residuals[:, -1 if layout.length else total.argmax()] ** 2
+        freedom = 2 * squares.sum() ** 2 / (len(squares) * squares.var() + _TINY)
+        self._freedom = max(min(freedom, len(squares) - 1), _LEAST_FREEDOM)
+        # A ratio's linearised variance is too small, by about the jackknife's factor.
+        self._jackknife = 1 + min(np.linalg.matrix_rank(self._design) / len(squares), 1)
         by_cell = _indicator(self._cell)
         self._bias = self._rake(by_cell @ (weight * seen), by_cell @ expected, dispersion)
         self._raked = np.exp(self._design @ self._bias)
@@ -150,10 +156,9 @@ class Calibration:
 
         Residuals are taken from each draw and not from the mean, which makes up for their leverage.
         """
-        clusters = len(self._observed)
-        multipliers = rng.standard_exponential((len(means), clusters)) - 1
-        freedom = max(clusters - 1, 4)
-        multipliers *= np.sqrt(freedom / rng.chisquare(freedom, (len(means), 1)))
+        multipliers = rng.standard_exponential((len(means), len(self._observed))) - 1
+        doubt = self._freedom / rng.chisquare(self._freedom, (len(means), 1))
+        multipliers *= np.sqrt(self._jackknife * doubt)
         fitted = means * self._raked
         classes = self.layout.age.classes
         fitted[..., :classes] *= (multipliers @ self._weights[0])[..., None]

@@ -260,7 +260,8 @@ class Multinomial:
         # would seem to differ less than they do.
         passed = np.vstack([_each(self.coupling, design.times(x)) for x in (inverse @ probes).T])
         uncertainty = own_covariance.sum(axis=0) + passed.T @ passed
-        self.own.update(self.own_mode.T @ self.own_mode, uncertainty, int(clustered.sum()))
+        if clustered.any():
+            self.own.update(self.own_mode.T @ self.own_mode, uncertainty, int(clustered.sum()))
 
     def deviation(self, rng: np.random.Generator) -> Array:
         """A draw from the posterior of A, less its `centre`."""
@@ -268,9 +269,11 @@ class Multinomial:
         away = linalg.solve_triangular(
             self.root, rng.standard_normal(len(self.mode)), check_finite=False
         )
-        change = self.design.times(away)
+        # How well the global effects are known depends on the spread between units too.
+        scale = self.own.draw_scale(rng)
+        change = self.design.times(scale * away)
         z = rng.standard_normal((units, classes))
-        own = z @ (self._own_prior.T * self.own.draw_scale(rng)) * self._clustered[:, None]
+        own = z @ (self._own_prior.T * scale) * self._clustered[:, None]
         own[self.seen] = _each(self.own_root, z[self.seen])
         own[self.seen] -= _each(self.coupling, change[self.seen])
         change[:, :classes] += own
