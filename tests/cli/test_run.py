@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import caa
-from caa._api import model as model_module
+from caa._api import run as run_module
 from caa._cli import main
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and a terminal")
@@ -166,7 +166,7 @@ def test_a_second_run_leaves_no_result_of_the_first(analysis, earlier):
 def test_faults_come_before_sampling(
     analysis, earlier, monkeypatch, capsys, output, folder, message
 ):
-    monkeypatch.setattr(model_module, "run_chains", lambda *_, **__: pytest.fail("It sampled."))
+    monkeypatch.setattr(run_module, "sample", lambda *_, **__: pytest.fail("It sampled."))
     out, before = earlier
     assert main(["run", analysis(output=output), "-o", str(out / folder)]) == 2
     assert message in capsys.readouterr().err

@@ -121,9 +121,11 @@ class Agreement:
         """The root mean square over fish of the relative error in mean size, and its worst case."""
         number = self.design[0, 0]
         sampled = self._grouped(number)
-        # Both sides mix the ages of a group as the samples do.
-        model = self._grouped(self.model[:, measure] / self.model[:, 0] * number) / sampled
-        design = self._grouped(self.design[:, measure]) / self._grouped(self.design[:, 0])
+        # Both sides mix the ages of a group as the samples do, so that only sizes are compared.
+        at_age = self.model[:, measure] / self.model[:, 0]
+        model = self._grouped(at_age * number) / sampled
+        expected = self._grouped(at_age.mean(axis=0) * self.design[:, 0])
+        design = self._grouped(self.design[:, measure]) / expected * model.mean(axis=0)
         beyond = np.nan_to_num(self._unexplained(model, design) / design[0])
         squares, ours = sampled / sampled.sum() * beyond**2, model.mean(axis=0)
         apparent = np.nan_to_num(sampled * (ours / design[0] - 1) ** 2)
@@ -146,7 +148,7 @@ class Agreement:
             f"Mean weight differs most at {ages}: {ours:.3g} kg in the model, and {theirs:.3g} kg "
             "in the raised samples."
         )
-        by_length = self.layout.length and lengths.value >= error / 2
+        by_length = self.layout.length and lengths.value >= error / _CUBE
         return grade(
             "fit_weights",
             error,
@@ -174,13 +176,19 @@ class Agreement:
         )
 
 
+def _is_rigid(layout: Layout) -> bool:
+    """Whether length follows a growth curve that the data cannot bend."""
+    plan = layout.specification.plans.get("length")
+    return plan is not None and not any(term.call.name == "bends" for term in plan.terms)
+
+
 def _growth_remedy(layout: Layout) -> str:
     plan = layout.specification.plans["length"]
     assert plan.growth
     why = f"`{plan.growth.call.text}` out of the formulas, so that growth follows the data."
     if layout.specification.defaults == "report":
         return f"{FLEXIBLE}, and leave {why}"
-    if not any(term.call.name == "bends" for term in plan.terms):
+    if _is_rigid(layout):
         return f"Leave {why}"
     return (
         "Check the ages and lengths of those fish, and that the landings' time of year is right. "
@@ -194,10 +202,13 @@ def _weight_remedy(layout: Layout) -> str:
     first = f"{FLEXIBLE}. " * (layout.specification.defaults == "report")
     if growth.regressor == "age":
         return f"{first}Give the weight formula a curve that fits better than `{growth.call.text}`."
-    return (
-        f"{first}Check that all weights are in one unit and of whole fish, and give the weight "
-        "formula the terms by which condition differs."
+    then = (
+        "that all weights are in one unit and of whole fish, and give the weight formula the terms "
+        "by which condition differs."
     )
+    if _is_rigid(layout):
+        return f"{_growth_remedy(layout)} If that does not help, check {then}"
+    return f"{first}Check {then}"
 
 
 def _age_remedy(layout: Layout) -> str:
