@@ -52,6 +52,9 @@ aged = 10
 [parameters]
 "age.unit.sd" = 0.3
 """
+# What format 2 added: calibration, a separate key, sexes, and landings in numbers with a cv.
+FLEXIBLE = caa.Model("age ~ gear + iid(area)", ages=(2, 4), sex="sex")
+COUNTED = LANDINGS.assign(weight=[3e4, 1e4, None], number=[None, None, 900], cv=[0, 0.2, 0])
 
 
 def tables_of_fit(fit):
@@ -90,6 +93,14 @@ def write(folder):
     (folder / "built_in.json").write_text(json.dumps(built_in_names(), indent=1) + "\n", "utf-8")
     tables = tables_of_fit(fit) | tables_of_catch(catch) | {"study": run_study(folder).summary()}
     for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False, float_format="%.8g")
+    (folder := folder / "flexible").mkdir()
+    year = caa.simulate(FLEXIBLE, UNITS, LANDINGS, length_step=5, seed=1, key=True)
+    fit = FLEXIBLE.fit(year.samples, key=year.key, draws=25, warmup=60, chains=2, cores=1, seed=1)
+    catch = fit.predict(COUNTED)
+    fit.save(folder / "fit.nc")
+    catch.save(folder / "catch.nc")
+    for name, table in tables_of_catch(catch).items():
         table.to_csv(folder / f"{name}.csv", index=False, float_format="%.8g")
 
 

@@ -1,0 +1,65 @@
+"""Whole analyses as their settings give them, the largest included; and an earlier release."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
+# Each runs in a process of its own, so that memory is its own and another caa can stand in.
+SCRIPT = """
+import json, sys, time, warnings, caa
+from caa._settings import read_analysis
+warnings.simplefilter("ignore")
+analysis, (formulas, options) = read_analysis(sys.argv[1]), json.loads(sys.argv[2])
+model = caa.Model(*analysis.formulas[:formulas], **analysis.model)
+options = analysis.sampler | options | {"landings": analysis.landings, "progress": False}
+if getattr(analysis, "key", None):
+    options["key"] = analysis.key
+caa.Fit, caa.Catch
+began, cpu = time.perf_counter(), time.process_time()
+catch = model.fit(analysis.samples, analysis.weights, **options).predict(analysis.landings)
+table = catch.at_age(plus_group=analysis.output.plus_group)
+found = {"seconds": time.perf_counter() - began, "cpu": time.process_time() - cpu}
+total = table["number"].sum() / (2 if "sex" in table else 1)
+main = table[table["number"] >= 0.01 * total]
+found |= {"ess": main["ess"].min(), "rhat": main["rhat"].max()}
+print(json.dumps(found | {"all_ess": table["ess"].min(), "all_rhat": table["rhat"].max()}))
+"""
+
+
+def estimate(path, folder, formulas=None, package=None, **options):
+    environment = os.environ | ({"PYTHONPATH": package} if package else {})
+    command = [sys.executable, "-c", SCRIPT, path, json.dumps([formulas, options])]
+    done = subprocess.run(command, capture_output=True, check=True, cwd=folder, env=environment)
+    return json.loads(done.stdout)
+
+
+def test_convergence_as_given(benchmark, shared, tmp_path):
+    names = "cod", "pollock", "rock_sole", "sole", "sprat", "ocean_perch"
+    found = benchmark.pedantic(
+        lambda: {name: estimate(shared / "data" / name, tmp_path) for name in names}, rounds=1
+    )
+    for name, figures in found.items():
+        print(name, figures, "over cod:", figures["seconds"] / found["cod"]["seconds"])
+    print("largest process, MB:", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)
+    assert all(x["ess"] >= 400 and x["rhat"] <= 1.01 for x in found.values())
+
+
+@pytest.mark.parametrize("formulas", [None, 1], ids=["report", "default"])
+@pytest.mark.parametrize("name", ["cod", "herring", "blue_whiting"])
+def test_against_an_earlier_release(benchmark, shared, tmp_path, name, formulas):
+    """Effective draws per CPU second. CAA_RELEASE names a built checkout of the other release."""
+    if not (release := os.environ.get("CAA_RELEASE")):
+        pytest.skip("CAA_RELEASE is not set")
+    options = {"cores": 1, "chains": 2, "formulas": formulas}
+    path = shared / "data" / name
+    if formulas and name == "blue_whiting":
+        pytest.skip("its length_only makes it the report's model")
+    ours = benchmark.pedantic(estimate, (path, tmp_path), options, rounds=1)
+    theirs = estimate(path, tmp_path, package=release, **options)
+    ratios = {x: ours[x] / ours["cpu"] / theirs[x] * theirs["cpu"] for x in ("ess", "all_ess")}
+    print(f"\n{name}, {formulas}: {ratios}\nours {ours}\ntheirs {theirs}")
