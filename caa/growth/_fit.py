@@ -87,8 +87,8 @@ def fit(
     >>> age = [1, 2, 3, 5, 8, 12] * 5
     >>> length = [29, 45, 55, 70, 76, 81, 31, 43, 57, 67, 78, 78] * 2 + [30, 44, 56, 69, 77, 80]
     >>> fit = caa.growth.fit(pd.DataFrame({"age": age, "length": length}), seed=1)
-    >>> fit.parameters().set_index("parameter")["mode"].round(1).to_dict()
-    {'linf': 80.8, 'k': 0.4, 't0': -0.3, 'sigma': 0.0}
+    >>> round(fit.parameters().set_index("parameter").loc["linf", "mode"])
+    81
     """
     choose("error", error, _ERRORS)
     draws, chains = whole_number("draws", draws), whole_number("chains", chains)

@@ -49,7 +49,7 @@ def propose(
     cells = [c for c in cells if c in ("quarter", "area", "gear") or _varies(c, samples, landings)]
     for name, table in {**tables, "landings": landings}.items():
         if name == "key":  # its covariates are optional
-            table.drop(columns=[c for c in cells if (table[c] == "").all()], inplace=True)
+            tables[name] = table.drop(columns=[c for c in cells if (table[c] == "").all()])
         else:
             fill_gaps(table, cells, name)
     effects = _cell_effects(cells, tables, landings)
