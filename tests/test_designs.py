@@ -8,7 +8,8 @@ import pytest
 
 import caa
 from caa._model.stocks import without_totals
-from caa.study._programmes import PROGRAMMES
+from caa.study._outside import Fishery, Stock
+from caa.study._programmes import PROGRAMMES, _fish
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
 
@@ -97,3 +98,36 @@ def test_intervals_cover_the_true_catch(name):
         covered.append(table["truth"].between(table["lower"], table["upper"]).mean())
     error = np.std(covered) / np.sqrt(len(covered))
     assert 0.74 - error < np.mean(covered) < 0.87 + error
+
+
+@pytest.mark.slow
+def test_by_sex_the_model_is_nearer_the_truth_than_a_plain_key():
+    """A long-lived flatfish with many lengths and 544 otoliths, as observers sample rock sole."""
+    stock, errors = Stock((2, 24), 0.12, 0.9, (41.0, 33.0), 0.2, (0.12, 0.07), (24.0, 32.0)), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        fishery = Fishery(stock, rng)
+        chance = fishery.count / fishery.count.sum()
+        samples = _fish(fishery, np.unique(rng.choice(len(chance), 300, p=chance)), 30)
+        samples = samples[["unit", "sex", "length"]]
+        key = _fish(fishery, rng.choice(len(chance), 544, p=chance), 1)
+        key = key.drop(columns=["gear", "quarter"])
+        landings = pd.DataFrame({"weight": [fishery.landings()["weight"].sum()]})
+        truth = np.tensordot(fishery.count, fishery.share.sum(axis=3), 1)
+        truth = np.add.reduceat(truth, np.arange(19), axis=1)
+        line = np.polyfit(np.log(key["length"]), np.log(key["weight"]), 1)
+        raising = landings["weight"][0] / np.exp(np.polyval(line, np.log(samples["length"]))).sum()
+        plain = []
+        for sex, aged in key.groupby("sex"):
+            measured = samples[samples["sex"] == sex].groupby("length").size()
+            shares = pd.crosstab(aged["length"], aged["age"].clip(upper=20), normalize="index")
+            shares = shares.reindex(columns=range(2, 21), fill_value=0)
+            plain.append(raising * measured @ shares.reindex(measured.index, method="nearest"))
+        model = caa.Model("age ~ 1", sex="sex", ages=stock.ages)
+        fit = model.fit(samples, key=key, **SHORT | {"draws": 120, "warmup": 60, "seed": seed})
+        ours = without_totals(fit.predict(landings).at_age(plus_group=20))["number"]
+        both = np.reshape([ours, np.ravel(plain)], (2, 2, -1))
+        errors.append((np.abs(both - truth).sum(axis=2) / truth.sum(axis=1)).mean(axis=1))
+    print("Mean error of the model and of the plain key:", np.mean(errors, axis=0))
+    gain = np.diff(errors, axis=1)
+    assert gain.mean() > 2 * gain.std() / np.sqrt(len(gain))

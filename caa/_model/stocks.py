@@ -66,7 +66,7 @@ class Stocks:
             correct = np.array([stock.correct for stock in self.members]).T[:, None, :]
             same = np.eye(len(self.members))
             chances = same * correct + (1 - same) * (1 - correct) / (len(self.members) - 1)
-        return np.kron(np.eye(len(self.sexes) or 1), chances)
+        return np.kron(np.eye(len(self.sexes) or 1), chances).astype(float)
 
     def settings(self) -> dict[str, Any] | None:
         """What `read_stocks` reads, less the age errors."""
