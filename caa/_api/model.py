@@ -121,6 +121,8 @@ def sample(
 class Model:
     """A catch-at-age model: proportion at age, length given age, and weight given length.
 
+    A table is a DataFrame or a path.
+
     Parameters
     ----------
     *formulas : str
@@ -133,9 +135,10 @@ class Model:
     priors : {"weak", "report"}
         The default priors. A term's keywords replace its own.
     length_only : {"key", "cut", "full"}, optional
-        How unread fish get ages. "key", the default without a length formula, imputes them from a
-        smooth age-length key. The others draw them from the model, and differ in whether units
-        without any read age inform length given age ("full") or not ("cut", the default otherwise).
+        How unread fish get ages. "key" imputes them from a smooth age-length key. The others draw
+        them from the model, and differ in whether units without any read age inform length given
+        age ("full") or not ("cut"). The default is "key", except that it is "cut" for a length
+        formula under the report's defaults.
     age_error : table, optional
         The chance of each read age (down) given the true age (across).
     stocks : dict, optional
@@ -144,8 +147,8 @@ class Model:
     delta_age : float
         A share added to every age in the fully read units, and taken off in prediction.
     columns, units : dict, optional
-        The tables' names for our columns, and the units of `length`, `weight` and `landings` where
-        they are not cm and kg.
+        The tables' names for our columns, and the units of measure of `length`, `weight` and
+        `landings` where they are not cm and kg.
     defaults : {"flexible", "report"}, optional
         What fills in whatever the formulas leave out: our best model, or that of the ECA report.
         Left out, it is "report" if a length or weight formula, ``priors="report"`` or a
@@ -156,8 +159,6 @@ class Model:
     parts : str, optional
         A column that divides a unit into parts, such as market categories. Formulas and landings
         may name it. The parts share their unit's effects through a term ``iid(whole_unit)``.
-
-    A table is a DataFrame or a path.
 
     Examples
     --------
