@@ -31,7 +31,7 @@ def samples():
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    monkeypatch.setattr(model_module, "run_chains", lambda *_, **__: pytest.fail("It sampled."))
+    monkeypatch.setattr(model_module, "add_draws", lambda *_, **__: pytest.fail("It sampled."))
 
 
 def catch(formula, samples, landings=LANDINGS, **options):
