@@ -1,23 +1,34 @@
 # Algebra on a band matrix P over classes, stored as band[j * classes + a] = P[a, a − j].
 #
-# Vectors hold `lanes` independent problems side by side, as x[a * lanes + lane], so that the
-# compiler can work on several at once although each recurrence is serial.
+# Each recurrence over classes is serial. So a `pack` holds one number for each of LANES independent
+# problems, and arithmetic on it is a vector instruction where the compiler has such a type.
 
-from libc.math cimport log, sqrt
+from libc.math cimport log
 
 cdef extern from *:
     """
+    #include <math.h>
     #if defined(__GNUC__)
+    #define CAA_LANES 4
+    typedef double caa_pack __attribute__((vector_size(8 * CAA_LANES), aligned(8), may_alias));
     #define CAA_INLINED __attribute__((always_inline)) void
     #else
+    #define CAA_LANES 1
+    typedef double caa_pack;
     #define CAA_INLINED void
     #endif
+    #define caa_all(x) ((caa_pack){0} + (double) (x))
+    #define caa_roots(x, out, n) for (Py_ssize_t i_ = 0; i_ < (n) * CAA_LANES; i_++) \\
+        ((double *) (out))[i_] = sqrt(((const double *) (x))[i_])
+    #define caa_inverse(x) (1.0 / (x))
     """
-    # The return type of a function that is compiled into each caller, for that caller's lanes.
+    enum: LANES "CAA_LANES"
+    ctypedef double pack "caa_pack"
+    # The return type of a function that is compiled into each caller, with its instructions.
     ctypedef void inlined "CAA_INLINED"
-
-cdef enum:
-    LANES = 8
+    pack all_lanes "caa_all"(double x) noexcept nogil
+    pack inverse_of "caa_inverse"(pack x) noexcept nogil
+    void roots "caa_roots"(const pack *x, pack *out, Py_ssize_t n) noexcept nogil
 
 cdef struct Band:
     const double *values
@@ -25,86 +36,54 @@ cdef struct Band:
 
 cdef struct Factor:
     # L D Lᵀ of P + diag(h) on the classes from `low` to `high`. L[a, a − j] is at
-    # lower[(a * width + j − 1) * lanes].
-    double *lower
-    double *pivot
-    double *inverse
+    # lower[a * width + j − 1].
+    pack *lower
+    pack *pivot
+    pack *inverse
     Py_ssize_t low, high, width
 
 
-cdef inline inlined decompose(Band band, const double *h, Factor f, int lanes) noexcept nogil:
-    cdef double x[LANES]
-    cdef double d[LANES]
-    cdef Py_ssize_t a, b, j, k, reach, w = f.width
-    cdef int i
+cdef inline inlined decompose(Band band, const pack *h, Factor f) noexcept nogil:
+    cdef pack x, d
+    cdef Py_ssize_t a, j, k, reach, w = f.width
     for a in range(f.low, f.high):
-        reach = min(w, a - f.low)
-        for i in range(lanes):
-            d[i] = band.values[a] + h[a * lanes + i]
+        reach, d = min(w, a - f.low), h[a] + all_lanes(band.values[a])
         for j in range(reach, 0, -1):
-            b = a - j
-            for i in range(lanes):
-                x[i] = band.values[j * band.classes + a]
+            x = all_lanes(band.values[j * band.classes + a])
             for k in range(j + 1, reach + 1):
-                for i in range(lanes):
-                    x[i] -= (
-                        f.lower[(a * w + k - 1) * lanes + i] * f.pivot[(a - k) * lanes + i]
-                        * f.lower[(b * w + k - j - 1) * lanes + i]
-                    )
-            for i in range(lanes):
-                d[i] -= x[i] * x[i] * f.inverse[b * lanes + i]
-                x[i] *= f.inverse[b * lanes + i]
-            for i in range(lanes):
-                f.lower[(a * w + j - 1) * lanes + i] = x[i]
-        for i in range(lanes):
-            f.pivot[a * lanes + i] = d[i]
-        for i in range(lanes):
-            f.inverse[a * lanes + i] = 1 / d[i]
+                x -= f.lower[a * w + k - 1] * f.pivot[a - k] * f.lower[(a - j) * w + k - j - 1]
+            d -= x * x * f.inverse[a - j]
+            f.lower[a * w + j - 1] = x * f.inverse[a - j]
+        f.pivot[a] = d
+        f.inverse[a] = inverse_of(d)
 
 
-cdef inline inlined forward(Factor f, double *x, int lanes) noexcept nogil:
+cdef inline inlined forward(Factor f, pack *x) noexcept nogil:
     """x ← L⁻¹x."""
-    cdef double y[LANES]
     cdef Py_ssize_t a, j
-    cdef int i
     for a in range(f.low, f.high):
         for j in range(1, min(f.width, a - f.low) + 1):
-            for i in range(lanes):
-                y[i] = f.lower[(a * f.width + j - 1) * lanes + i] * x[(a - j) * lanes + i]
-            for i in range(lanes):
-                x[a * lanes + i] -= y[i]
+            x[a] -= f.lower[a * f.width + j - 1] * x[a - j]
 
 
-cdef inline inlined backward(Factor f, double *x, int lanes) noexcept nogil:
+cdef inline inlined backward(Factor f, pack *x) noexcept nogil:
     """x ← L⁻ᵀx."""
-    cdef double y[LANES]
     cdef Py_ssize_t a, j
-    cdef int i
     for a in range(f.high - 1, f.low, -1):
         for j in range(1, min(f.width, a - f.low) + 1):
-            for i in range(lanes):
-                y[i] = f.lower[(a * f.width + j - 1) * lanes + i] * x[a * lanes + i]
-            for i in range(lanes):
-                x[(a - j) * lanes + i] -= y[i]
+            x[a - j] -= f.lower[a * f.width + j - 1] * x[a]
 
 
 cdef inline inlined subtract_product(
-    Band band, const double *x, double *out, Py_ssize_t low, Py_ssize_t high, int lanes
+    Band band, const pack *x, pack *out, Py_ssize_t low, Py_ssize_t high
 ) noexcept nogil:
     """out ← out − Px, in the rows from `low` to `high`."""
-    cdef double y[LANES]
-    cdef double value
-    cdef Py_ssize_t a, b
-    cdef int i
-    for a in range(low, high):
-        for i in range(lanes):
-            y[i] = out[a * lanes + i]
-        for b in range(max(a - band.width, 0), min(a + band.width + 1, band.classes)):
-            value = band.values[(a - b) * band.classes + a if b < a else (b - a) * band.classes + b]
-            for i in range(lanes):
-                y[i] -= value * x[b * lanes + i]
-        for i in range(lanes):
-            out[a * lanes + i] = y[i]
+    cdef Py_ssize_t a, j
+    for j in range(band.width + 1):
+        for a in range(max(low, j), high):
+            out[a] -= all_lanes(band.values[j * band.classes + a]) * x[a - j]
+        for a in range(low, min(high, band.classes - j) if j else low):
+            out[a] -= all_lanes(band.values[j * band.classes + a + j]) * x[a + j]
 
 
 cdef struct Newton:
@@ -113,20 +92,21 @@ cdef struct Newton:
     # where the step starts, and `slope` and `curvature` are the log likelihood's.
     Band band
     Factor factor
-    double *pull
-    double *slope
-    double *curvature
-    double *step
-    double *before
-    double *work
+    pack *pull
+    pack *slope
+    pack *curvature
+    pack *step
+    pack *before
+    pack *work
 
 
-cdef inline Py_ssize_t newton_size(Band band, int lanes) noexcept nogil:
-    return (8 + band.width) * band.classes * lanes
+cdef inline Py_ssize_t newton_size(Band band) noexcept nogil:
+    """In packs."""
+    return (8 + band.width) * band.classes
 
 
-cdef inline Newton newton_on(Band band, double *memory, int lanes) noexcept nogil:
-    cdef Py_ssize_t n = band.classes * lanes
+cdef inline Newton newton_on(Band band, pack *memory) noexcept nogil:
+    cdef Py_ssize_t n = band.classes
     return Newton(
         band, Factor(memory + 8 * n, memory, memory + n, 0, 0, band.width),
         memory + 2 * n, memory + 3 * n, memory + 4 * n, memory + 5 * n, memory + 6 * n,
@@ -134,55 +114,40 @@ cdef inline Newton newton_on(Band band, double *memory, int lanes) noexcept nogi
     )
 
 
-cdef inline inlined propose(Newton s, double *ratio, int lanes) noexcept nogil:
+cdef inline inlined propose(Newton s, pack *ratio) noexcept nogil:
     """Turn the standard normal `step` into a proposal, and begin the log acceptance `ratio`."""
-    cdef double total[LANES]
     cdef Factor f = s.factor
-    cdef Py_ssize_t a, k
-    cdef int i
-    decompose(s.band, s.curvature, f, lanes)
-    for i in range(lanes):
-        total[i] = 0
+    cdef pack total = all_lanes(0)
+    cdef Py_ssize_t a
+    decompose(s.band, s.curvature, f)
     for a in range(f.low, f.high):
-        for i in range(lanes):
-            total[i] += s.step[a * lanes + i] * s.step[a * lanes + i]
-    for k in range(f.low * lanes, f.high * lanes):
-        s.work[k] = s.pull[k] + s.slope[k]
-    forward(f, s.work, lanes)
-    for k in range(f.low * lanes, f.high * lanes):
-        s.step[k] = s.work[k] * f.inverse[k] + s.step[k] * sqrt(f.inverse[k])
-    for k in range(f.low * lanes, f.high * lanes):
-        s.before[k] = f.inverse[k]
-    backward(f, s.step, lanes)
-    for i in range(lanes):
-        ratio[i] = 0.5 * total[i]
+        total += s.step[a] * s.step[a]
+        s.work[a] = s.pull[a] + s.slope[a]
+    forward(f, s.work)
+    roots(f.inverse + f.low, s.before + f.low, f.high - f.low)
+    for a in range(f.low, f.high):
+        s.step[a] = s.work[a] * f.inverse[a] + s.step[a] * s.before[a]
+        s.before[a] = f.inverse[a]
+    backward(f, s.step)
+    ratio[0] = all_lanes(0.5) * total
 
 
-cdef inline inlined reverse(Newton s, double *ratio, int lanes) noexcept nogil:
+cdef inline inlined reverse(Newton s, pack *ratio) noexcept nogil:
     """Add the prior's change and the way back, given `slope` and `curvature` at the proposal."""
-    cdef double total[LANES]
-    cdef double determinant[LANES]
-    cdef double value
     cdef Factor f = s.factor
-    cdef Py_ssize_t a, j, k
-    cdef int i
-    decompose(s.band, s.curvature, f, lanes)
-    for k in range(f.low * lanes, f.high * lanes):
-        s.work[k] = s.pull[k] + s.slope[k] + s.curvature[k] * s.step[k]
-    forward(f, s.work, lanes)
-    for i in range(lanes):
-        total[i], determinant[i] = 0, 1
+    cdef pack total = ratio[0], determinant = all_lanes(1), pull
+    cdef Py_ssize_t a, j
+    decompose(s.band, s.curvature, f)
     for a in range(f.low, f.high):
-        value = 0.5 * s.band.values[a]
-        for i in range(lanes):
-            k = a * lanes + i
-            determinant[i] *= f.pivot[k] * s.before[k]
-            total[i] += s.step[k] * (s.pull[k] - value * s.step[k])
-            total[i] -= 0.5 * s.work[k] * s.work[k] * f.inverse[k]
+        s.work[a] = s.pull[a] + s.slope[a] + s.curvature[a] * s.step[a]
+    forward(f, s.work)
+    for a in range(f.low, f.high):
+        determinant *= f.pivot[a] * s.before[a]
+        pull = s.pull[a] - all_lanes(0.5 * s.band.values[a]) * s.step[a]
         for j in range(1, min(f.width, a - f.low) + 1):
-            value = s.band.values[j * s.band.classes + a]
-            for i in range(lanes):
-                total[i] -= value * s.step[a * lanes + i] * s.step[(a - j) * lanes + i]
-    for i in range(lanes):
+            pull -= all_lanes(s.band.values[j * s.band.classes + a]) * s.step[a - j]
+        total += s.step[a] * pull - all_lanes(0.5) * s.work[a] * s.work[a] * f.inverse[a]
+    ratio[0], s.work[0] = total, determinant
+    for j in range(LANES):
         # A determinant that has overflowed belongs to a hopeless proposal.
-        ratio[i] += total[i] + 0.5 * log(min(determinant[i], 1e300))
+        (<double *> ratio)[j] += 0.5 * log(min((<double *> s.work)[j], 1e300))

@@ -4,36 +4,37 @@ import numpy as np
 
 from libc.math cimport log, sqrt
 from numpy.random cimport bitgen_t
-from numpy.random.c_distributions cimport random_standard_exponential, random_standard_normal
+from numpy.random.c_distributions cimport random_standard_exponential
 
 from caa._kernels.banded cimport (
-    LANES, Band, Factor, Newton, backward, decompose, forward, inlined, newton_on, newton_size,
-    propose, reverse, subtract_product,
+    LANES, Band, Factor, Newton, all_lanes, backward, decompose, forward, inlined, inverse_of,
+    newton_on, newton_size, pack, propose, reverse, roots, subtract_product,
 )
-from caa._kernels.elementwise cimport bits_of, bounded, exponentiate
+from caa._kernels.elementwise cimport bits_of, exponentiate, fill_normal
 from caa._kernels.logits cimport BATCH, newton_step
 from caa._kernels.vector cimport cloned
 
 
 cdef inline inlined gather(
-    const double *rows, Py_ssize_t count, Py_ssize_t classes, double *tile
+    const double *rows, Py_ssize_t count, Py_ssize_t classes, pack *packs
 ) noexcept nogil:
     """Lay `count` rows side by side. The last one fills any spare lanes."""
     cdef Py_ssize_t a, i
-    cdef const double *row
+    cdef const double *row[LANES]
     for i in range(LANES):
-        row = rows + min(i, count - 1) * classes
-        for a in range(classes):
-            tile[a * LANES + i] = row[a]
+        row[i] = rows + min(i, count - 1) * classes
+    for a in range(classes):
+        for i in range(LANES):
+            (<double *> packs)[a * LANES + i] = row[i][a]
 
 
 cdef inline inlined scatter(
-    const double *tile, Py_ssize_t count, Py_ssize_t classes, double *rows
+    const pack *packs, Py_ssize_t count, Py_ssize_t classes, double *rows
 ) noexcept nogil:
     cdef Py_ssize_t a, i
     for i in range(count):
         for a in range(classes):
-            rows[i * classes + a] = tile[a * LANES + i]
+            rows[i * classes + a] = (<const double *> packs)[a * LANES + i]
 
 
 def update_classes(
@@ -68,45 +69,40 @@ def update_classes(
 
 cdef cloned _update_windows(
     Newton s, double *logits, double *rates, const double *counts, double *residual,
-    Py_ssize_t rows, const Py_ssize_t *cuts, double *tiles, bitgen_t *bits,
+    Py_ssize_t rows, const Py_ssize_t *cuts, pack *packs, bitgen_t *bits,
 ) noexcept nogil:
-    cdef Py_ssize_t classes = s.band.classes, n = classes * LANES, a, i, k, low, high
-    cdef double *y = tiles
-    cdef double *rate = tiles + n
-    cdef double *count = tiles + 2 * n
-    cdef double *e = tiles + 3 * n
-    cdef double ratio[LANES]
+    cdef Py_ssize_t classes = s.band.classes, a, i, k, low, high
+    cdef pack *y = packs
+    cdef pack *rate = packs + classes
+    cdef pack *count = packs + 2 * classes
+    cdef pack *e = packs + 3 * classes
+    cdef pack ratio
     gather(logits, rows, classes, y)
     gather(rates, rows, classes, rate)
     gather(counts, rows, classes, count)
     gather(residual, rows, classes, e)
+    fill_normal(<double *> s.step, classes * LANES, bits)
     while cuts[0] < classes:
-        s.factor.low, s.factor.high = cuts[0], cuts[1]
-        low, high = cuts[0] * LANES, cuts[1] * LANES
-        for k in range(low, high):
-            s.step[k] = random_standard_normal(bits)
-        for k in range(low, high):
-            s.pull[k], s.slope[k], s.curvature[k] = 0, count[k] - rate[k], rate[k]
-        subtract_product(s.band, e, s.pull, cuts[0], cuts[1], LANES)
-        propose(s, ratio, LANES)
-        for k in range(low, high):
-            s.curvature[k] = bounded(y[k] + s.step[k])
-        exponentiate(s.curvature + low, high - low)
-        for k in range(low, high):
-            s.slope[k] = count[k] - s.curvature[k]
-        for a in range(cuts[0], cuts[1]):
-            for i in range(LANES):
-                k = a * LANES + i
-                ratio[i] += count[k] * s.step[k] - (s.curvature[k] - rate[k])
-        reverse(s, ratio, LANES)
+        s.factor.low, s.factor.high = low, high = cuts[0], cuts[1]
+        for a in range(low, high):
+            s.pull[a], s.slope[a], s.curvature[a] = all_lanes(0), count[a] - rate[a], rate[a]
+        subtract_product(s.band, e, s.pull, low, high)
+        propose(s, &ratio)
+        for a in range(low, high):
+            s.curvature[a] = y[a] + s.step[a]
+        exponentiate(<double *> (s.curvature + low), (high - low) * LANES)
+        for a in range(low, high):
+            s.slope[a] = count[a] - s.curvature[a]
+            ratio += count[a] * s.step[a] - (s.curvature[a] - rate[a])
+        reverse(s, &ratio)
         for i in range(rows):
-            if ratio[i] > -random_standard_exponential(bits):
-                for a in range(cuts[0], cuts[1]):
+            if (<double *> &ratio)[i] > -random_standard_exponential(bits):
+                for a in range(low, high):
                     k = a * LANES + i
-                    e[k] += s.step[k]
-                    residual[i * classes + a] = e[k]
-                    logits[i * classes + a] = y[k] + s.step[k]
-                    rates[i * classes + a] = s.curvature[k]
+                    (<double *> e)[k] += (<double *> s.step)[k]
+                    residual[i * classes + a] = (<double *> e)[k]
+                    logits[i * classes + a] += (<double *> s.step)[k]
+                    rates[i * classes + a] = (<double *> s.curvature)[k]
         cuts += 1
 
 
@@ -120,127 +116,100 @@ def update_windows(
     """
     cdef bitgen_t *bits = bits_of(rng)
     cdef Band prior = Band(&band[0, 0], band.shape[1], band.shape[0] - 1)
-    cdef Py_ssize_t u = 0, size = newton_size(prior, LANES)
-    cdef double[::1] memory = np.empty(size + 4 * prior.classes * LANES)
+    cdef Py_ssize_t u = 0, size = newton_size(prior)
+    cdef double[::1] memory = np.empty((size + 4 * prior.classes) * LANES)
+    cdef pack *packs = <pack *> &memory[0]
     with rng.bit_generator.lock, nogil:
         while u < logits.shape[0]:
             _update_windows(
-                newton_on(prior, &memory[0], LANES), &logits[u, 0], &rate[u, 0], &counts[u, 0],
-                &residual[u, 0], min(LANES, logits.shape[0] - u), &cuts[0], &memory[size], bits,
+                newton_on(prior, packs), &logits[u, 0], &rate[u, 0], &counts[u, 0], &residual[u, 0],
+                min(<Py_ssize_t> LANES, logits.shape[0] - u), &cuts[0], packs + size, bits,
             )
             u += LANES
 
 
-cdef inline inlined inner(
-    const double *x, const double *y, Py_ssize_t classes, double *out
-) noexcept nogil:
-    cdef double total[LANES]
-    cdef Py_ssize_t a, i
-    for i in range(LANES):
-        total[i] = 0
-    for a in range(classes):
-        for i in range(LANES):
-            total[i] += x[a * LANES + i] * y[a * LANES + i]
-    for i in range(LANES):
-        out[i] = total[i]
-
-
-cdef inline inlined stretch(
-    double *x, const double *v, const double *by, Py_ssize_t classes
-) noexcept nogil:
+cdef inline inlined stretch(pack *x, const pack *v, const pack *by, Py_ssize_t n) noexcept nogil:
     """x ← x + by v vᵀx."""
-    cdef double along[LANES]
-    cdef Py_ssize_t a, i
-    inner(x, v, classes, along)
-    for i in range(LANES):
-        along[i] *= by[i]
-    for a in range(classes):
-        for i in range(LANES):
-            x[a * LANES + i] += along[i] * v[a * LANES + i]
+    cdef pack along = all_lanes(0)
+    cdef Py_ssize_t a
+    for a in range(n):
+        along += x[a] * v[a]
+    along *= by[0]
+    for a in range(n):
+        x[a] += along * v[a]
 
 
 cdef cloned _transport(
     Band old, Band new, const double *effects, const double *information, const double *pull,
-    Py_ssize_t rows, double *change, double *seen, double *memory, double *jacobian,
+    Py_ssize_t rows, double *change, double *seen, pack *memory, double *jacobian,
 ) noexcept nogil:
     # With P + H = C Cᵀ and v = C⁻¹h, the precision is C W² Cᵀ, where W shrinks v by `shrink`.
-    cdef Py_ssize_t classes = old.classes, n = classes * LANES, w = old.width, a, i, j, k, side
-    cdef double *e = memory
-    cdef double *h = memory + n
-    cdef double *b = memory + 2 * n
-    cdef double *x = memory + 3 * n
-    cdef double *v = memory + 4 * n
-    cdef double *centre = memory + 5 * n
-    cdef double *root = memory + 6 * n
-    cdef double *before = memory + 7 * n
-    cdef Factor f = Factor(memory + 10 * n, memory + 8 * n, memory + 9 * n, 0, classes, w)
-    cdef double total[LANES]
-    cdef double level[LANES]
-    cdef double narrow[LANES]
-    cdef double widen[LANES]
-    cdef double ratio[LANES]
-    cdef double shrink
-    gather(effects, rows, classes, e)
-    gather(information, rows, classes, h)
-    gather(pull, rows, classes, b)
-    for k in range(n):
-        x[k] = 1
-    inner(h, x, classes, total)
-    inner(b, x, classes, level)
-    for i in range(LANES):
-        level[i] /= total[i]
-    for a in range(classes):
-        for i in range(LANES):
-            b[a * LANES + i] -= level[i] * h[a * LANES + i]
+    cdef Py_ssize_t n = old.classes, w = old.width, a, i, j, side
+    cdef pack *e = memory
+    cdef pack *h = memory + n
+    cdef pack *b = memory + 2 * n
+    cdef pack *x = memory + 3 * n
+    cdef pack *v = memory + 4 * n
+    cdef pack *centre = memory + 5 * n
+    cdef pack *root = memory + 6 * n
+    cdef pack *before = memory + 7 * n
+    cdef Factor f = Factor(memory + 10 * n, memory + 8 * n, memory + 9 * n, 0, n, w)
+    cdef pack one = all_lanes(1), total = all_lanes(0), level = all_lanes(0)
+    cdef pack length, shrink, narrow, widen, ratio
+    gather(effects, rows, n, e)
+    gather(information, rows, n, h)
+    gather(pull, rows, n, b)
+    for a in range(n):
+        total += h[a]
+        level += b[a]
+    total = inverse_of(total)
+    for a in range(n):
+        b[a] -= level * total * h[a]
     for side in range(2):
-        decompose(new if side else old, h, f, LANES)
-        for k in range(n):
-            v[k], centre[k] = h[k], b[k]
-        forward(f, v, LANES)
-        forward(f, centre, LANES)
-        for k in range(n):
-            root[k] = sqrt(f.inverse[k])
-        for k in range(n):
-            v[k] *= root[k]
-            centre[k] *= root[k]
-        inner(v, v, classes, level)
+        decompose(new if side else old, h, f)
+        for a in range(n):
+            v[a], centre[a] = h[a], b[a]
+        forward(f, v)
+        forward(f, centre)
+        roots(f.inverse, root, n)
+        length = all_lanes(0)
+        for a in range(n):
+            v[a] *= root[a]
+            centre[a] *= root[a]
+            length += v[a] * v[a]
+        shrink = one - length * total
         for i in range(LANES):
-            shrink = sqrt(max(1 - level[i] / total[i], 1e-12))
-            narrow[i], widen[i] = (shrink - 1) / level[i], (1 / shrink - 1) / level[i]
-            ratio[i] = ratio[i] / shrink if side else shrink
-        stretch(centre, v, widen, classes)
+            (<double *> &shrink)[i] = sqrt(max((<double *> &shrink)[i], 1e-12))
+        narrow = (shrink - one) * inverse_of(length)
+        widen = (one - shrink) * inverse_of(shrink * length)
+        stretch(centre, v, &widen, n)
         if not side:
-            for k in range(n):
-                x[k], before[k] = e[k], root[k] * f.pivot[k]
-            for a in range(classes):
-                for j in range(1, min(w, a) + 1):
-                    for i in range(LANES):
-                        k = (a * w + j - 1) * LANES + i
-                        x[(a - j) * LANES + i] += f.lower[k] * e[a * LANES + i]
-            for k in range(n):
-                x[k] *= before[k]
-            stretch(x, v, narrow, classes)
-            for k in range(n):
-                x[k] -= centre[k]
-    for k in range(n):
-        x[k] += centre[k]
-    stretch(x, v, widen, classes)
-    for k in range(n):
-        x[k] *= root[k]
-    backward(f, x, LANES)
-    for k in range(n):
-        x[k] -= e[k]
-    scatter(x, rows, classes, change)
-    inner(x, h, classes, level)
-    for i in range(LANES):
-        level[i] /= total[i]
-    for a in range(classes):
-        for i in range(LANES):
-            x[a * LANES + i] -= level[i]
-            ratio[i] *= before[a * LANES + i] * root[a * LANES + i]
-    scatter(x, rows, classes, seen)
+            ratio = shrink
+            for a in range(n):
+                x[a], before[a] = e[a], root[a] * f.pivot[a]
+                for j in range(1, min(w, n - 1 - a) + 1):
+                    x[a] += f.lower[(a + j) * w + j - 1] * e[a + j]
+                x[a] *= before[a]
+            stretch(x, v, &narrow, n)
+            for a in range(n):
+                x[a] -= centre[a]
+    for a in range(n):
+        x[a] += centre[a]
+    stretch(x, v, &widen, n)
+    ratio, level = ratio * inverse_of(shrink), all_lanes(0)
+    for a in range(n):
+        x[a] *= root[a]
+        ratio *= before[a] * root[a]
+    backward(f, x)
+    for a in range(n):
+        x[a] -= e[a]
+        level += x[a] * h[a]
+    scatter(x, rows, n, change)
+    for a in range(n):
+        x[a] -= level * total
+    scatter(x, rows, n, seen)
     for i in range(rows):
-        jacobian[0] += log(ratio[i])
+        jacobian[0] += log((<double *> &ratio)[i])
 
 
 def transport(
@@ -261,8 +230,8 @@ def transport(
             _transport(
                 Band(&old[0, 0], classes, width), Band(&new[0, 0], classes, width),
                 &effects[row, 0], &information[row, 0], &pull[row, 0],
-                min(LANES, effects.shape[0] - row), &change[row, 0], &seen[row, 0], &memory[0],
-                &jacobian,
+                min(<Py_ssize_t> LANES, effects.shape[0] - row), &change[row, 0], &seen[row, 0],
+                <pack *> &memory[0], &jacobian,
             )
             row += LANES
     return jacobian

@@ -2,7 +2,23 @@
 
 import numpy as np
 
-from caa._kernels.vector cimport add_scaled, dot
+from caa._kernels.vector cimport add_scaled, cloned, dot
+
+
+cdef cloned multiply(
+    const Py_ssize_t *start, const Py_ssize_t *columns, const double *values, Py_ssize_t rows,
+    Py_ssize_t first, Py_ssize_t count, Py_ssize_t width, const double *x, double *out,
+    bint transposed,
+) noexcept nogil:
+    """Add the product with `count` columns from `first` on, or with their transpose."""
+    cdef Py_ssize_t row, i, column
+    for row in range(rows):
+        for i in range(start[row], start[row + 1]):
+            column = columns[i] - first
+            if transposed:
+                add_scaled(out + column * width, values[i], x + row * width, width)
+            elif 0 <= column < count:
+                add_scaled(out + row * width, values[i], x + column * width, width)
 
 
 cdef class Design:
@@ -43,24 +59,23 @@ cdef class Design:
         """Xᵀy."""
         result = np.zeros((self.size, y.shape[1]))
         cdef double[:, ::1] out = result
-        cdef Py_ssize_t row, i
         with nogil:
-            for row in range(y.shape[0]):
-                for i in range(self.start[row], self.start[row + 1]):
-                    add_scaled(&out[self.columns[i], 0], self.values[i], &y[row, 0], y.shape[1])
+            multiply(
+                &self.start[0], &self.columns[0], &self.values[0], y.shape[0], 0, self.size,
+                y.shape[1], &y[0, 0], &out[0, 0], True,
+            )
         return result
 
     def times(self, const double[:, ::1] effects, Py_ssize_t first=0):
         """X b, where b is `effects` from row `first` and zero elsewhere."""
         result = np.zeros((self.start.shape[0] - 1, effects.shape[1]))
         cdef double[:, ::1] out = result
-        cdef Py_ssize_t row, i, column
         with nogil:
-            for row in range(out.shape[0]):
-                for i in range(self.start[row], self.start[row + 1]):
-                    column = self.columns[i] - first
-                    if 0 <= column < effects.shape[0]:
-                        add_scaled(&out[row, 0], self.values[i], &effects[column, 0], out.shape[1])
+            if self.values.shape[0] and effects.shape[0]:
+                multiply(
+                    &self.start[0], &self.columns[0], &self.values[0], out.shape[0], first,
+                    effects.shape[0], out.shape[1], &effects[0, 0], &out[0, 0], False,
+                )
         return result
 
 

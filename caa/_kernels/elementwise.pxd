@@ -3,6 +3,7 @@ from numpy.random cimport bitgen_t
 
 cdef void exponentiate(double *x, Py_ssize_t n) noexcept nogil
 cdef void take_log(double *x, Py_ssize_t n) noexcept nogil
+cdef void fill_normal(double *x, Py_ssize_t n, bitgen_t *bits) noexcept nogil
 
 
 cdef inline bitgen_t *bits_of(rng) except NULL:

@@ -1,3 +1,6 @@
+import numpy as np
+
 from caa._util.arrays import Array
 
+def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Array: ...
 def in_place(x: Array, logarithm: bool) -> None: ...

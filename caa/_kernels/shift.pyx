@@ -7,11 +7,38 @@ from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_exponential, random_standard_normal
 
 from caa._kernels.banded cimport (
-    Band, Newton, newton_on, newton_size, propose, reverse, subtract_product,
+    LANES, Band, Newton, newton_on, newton_size, pack, propose, reverse, subtract_product,
 )
-from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
+from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, fill_normal, take_log
 from caa._kernels.logits cimport BATCH, newton_step
-from caa._kernels.vector cimport add_scaled
+from caa._kernels.vector cimport add_scaled, cloned
+
+
+cdef cloned pool(
+    const Py_ssize_t *units, Py_ssize_t n, const double *counts, const double *rate,
+    Py_ssize_t classes, double *count, double *total,
+) noexcept nogil:
+    """Sum these units' rows."""
+    cdef Py_ssize_t i, k
+    for k in range(classes):
+        count[k], total[k] = 0, 1e-290
+    for i in range(n):
+        for k in range(classes):
+            count[k] += counts[units[i] * classes + k]
+        for k in range(classes):
+            total[k] += rate[units[i] * classes + k]
+
+
+cdef cloned move_alike(
+    const Py_ssize_t *units, Py_ssize_t n, double *logits, double *rate, Py_ssize_t classes,
+    const double *step, const double *factor,
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for i in range(n):
+        for k in range(classes):
+            logits[units[i] * classes + k] += step[k]
+        for k in range(classes):
+            rate[units[i] * classes + k] *= factor[k]
 
 
 cdef class Lines:
@@ -41,7 +68,7 @@ cdef class Lines:
         size = len(self.prior_start) - 1
         self.pushed, self.touched = np.zeros(size), np.empty(size, np.intp)
         self.seen = np.zeros(size, np.uint8)
-        self.sums = np.empty((7, classes))
+        self.sums = np.empty((6, classes))
         self.moved = np.empty((np.diff(units[0]).max(initial=1), classes))
 
     def shift(
@@ -85,99 +112,134 @@ cdef class Lines:
         cdef Py_ssize_t rows = max(band.shape[0], constant.shape[0])
         cdef double[:, ::1] mixed = np.empty((rows, classes))
         cdef Band both = Band(&mixed[0, 0], classes, rows - 1)
-        cdef double[::1] memory = np.empty(newton_size(both, 1))
-        cdef Newton newton = newton_on(both, &memory[0], 1)
-        cdef double precision
-        cdef double *away = &self.sums[0, 0]
-        cdef double *step = &self.sums[1, 0]
-        cdef double *pull = &self.sums[6, 0]
+        cdef Band term = Band(&band[0, 0], classes, band.shape[0] - 1)
+        cdef Band shared = Band(&constant[0, 0], classes, constant.shape[0] - 1)
+        # Only the first lane is used.
+        cdef double[::1] memory = np.zeros((newton_size(both) + 3 * classes) * LANES)
+        cdef pack *pull = <pack *> &memory[0]
+        cdef pack *away = pull + classes
+        cdef pack *push = away + classes
+        cdef Newton newton = newton_on(both, push + classes)
+        cdef double precision, own
         with rng.bit_generator.lock, nogil:
             for line in range(first, end):
                 precision = self._prior(line, effects, prior)
                 for k in range(classes):
-                    pull[k], step[k] = 0, self.first_push * effects[0, k]
-                    away[k] = -precision * away[k] - step[k]
-                subtract_product(
-                    Band(&band[0, 0], classes, band.shape[0] - 1), away, pull, 0, classes, 1
-                )
+                    own = self.first_push * effects[0, k]
+                    (<double *> pull)[k * LANES], (<double *> push)[k * LANES] = 0, own
+                    (<double *> away)[k * LANES] = -precision * self.sums[0, k] - own
                 for k in range(rows * classes):
                     (&mixed[0, 0])[k] = 0
+                subtract_product(term, away, pull, 0, classes)
                 precision -= self.first_precision
-                add_scaled(&mixed[0, 0], precision, &band[0, 0], band.shape[0] * classes)
+                add_scaled(&mixed[0, 0], precision, term.values, band.shape[0] * classes)
                 if self.first_precision:
-                    subtract_product(
-                        Band(&constant[0, 0], classes, constant.shape[0] - 1), step, pull, 0,
-                        classes, 1,
-                    )
-                    add_scaled(
-                        &mixed[0, 0], self.first_precision, &constant[0, 0],
-                        constant.shape[0] * classes,
-                    )
-                self._windows(line, newton, &cuts[0], logits, rate, counts, bits)
+                    subtract_product(shared, push, pull, 0, classes)
+                    k = constant.shape[0] * classes
+                    add_scaled(&mixed[0, 0], self.first_precision, shared.values, k)
+                self._windows(line, newton, pull, away, &cuts[0], logits, rate, counts, bits)
                 for i in range(self.effect_start[line], self.effect_start[line + 1]):
                     k = self.effect_index[i]
-                    add_scaled(&effects[k, 0], self.effect_value[i], step, classes)
+                    add_scaled(&effects[k, 0], self.effect_value[i], &self.sums[1, 0], classes)
 
     cdef void _windows(
-        self, Py_ssize_t line, Newton s, const Py_ssize_t *cuts, double[:, ::1] logits,
-        double[:, ::1] rate, const double[:, ::1] counts, bitgen_t *bits,
+        self, Py_ssize_t line, Newton s, const pack *pull, pack *taken, const Py_ssize_t *cuts,
+        double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts, bitgen_t *bits,
     ) noexcept nogil:
-        """A Newton step on each window, given the prior's gradient in sums[6], into sums[1].
+        """A Newton step on each window, given the prior's gradient `pull`, into sums[1].
 
         Units that all move alike are pooled as one.
         """
-        cdef Py_ssize_t first = self.unit_start[line], units = self.unit_start[line + 1] - first
-        cdef Py_ssize_t i, k, u, low, high, n, classes = logits.shape[1]
+        cdef Py_ssize_t first = self.unit_start[line], n = self.unit_start[line + 1] - first
+        cdef Py_ssize_t i, k, u, low, high, classes = logits.shape[1]
+        cdef const Py_ssize_t *units = &self.unit_index[0] + first
         cdef bint pooled = self.indicator[line]
+        cdef double *growth = &self.sums[0, 0]
         cdef double *step = &self.sums[1, 0]
         cdef double *count = &self.sums[2, 0]
         cdef double *total = &self.sums[3, 0]
-        cdef double *squares = &self.sums[4, 0]
+        cdef double *squares = total if pooled else &self.sums[4, 0]
+        cdef double *z = &self.sums[5, 0]
         cdef double *factor = &self.moved[0, 0]
-        cdef double ratio, w, new
+        cdef double *offer = <double *> s.step
+        cdef double *slope = <double *> s.slope
+        cdef double *curvature = <double *> s.curvature
+        cdef pack ratio
+        cdef double gain, w, new
         for k in range(classes):
-            step[k] = count[k] = total[k] = squares[k] = 0
-        for i in range(first, first + units):
-            u, w = self.unit_index[i], self.unit_value[i]
-            for k in range(classes):
-                count[k] += w * counts[u, k]
-                total[k] += w * rate[u, k]
-                squares[k] += w * w * rate[u, k]
+            step[k] = squares[k] = (<double *> taken)[k * LANES] = 0
+            growth[k] = 1
+        pool(units, n * pooled, &counts[0, 0], &rate[0, 0], classes, count, total)
+        for i in range(0 if pooled else n):
+            w = self.unit_value[first + i]
+            add_scaled(count, w, &counts[units[i], 0], classes)
+            add_scaled(total, w, &rate[units[i], 0], classes)
+            add_scaled(squares, w * w, &rate[units[i], 0], classes)
+        fill_normal(z, classes, bits)
         while cuts[0] < classes:
             s.factor.low, s.factor.high = low, high = cuts[0], cuts[1]
-            n, cuts = high - low, cuts + 1
+            cuts, factor = cuts + 1, &self.moved[0, 0] - low
             for k in range(low, high):
-                s.step[k], s.pull[k] = random_standard_normal(bits), self.sums[6, k]
-                s.slope[k], s.curvature[k] = count[k] - total[k], squares[k]
-            subtract_product(s.band, step, s.pull, low, high, 1)
-            propose(s, &ratio, 1)
-            for i in range(1 if pooled else units):
+                offer[k * LANES], s.pull[k] = z[k], pull[k]
+                slope[k * LANES], curvature[k * LANES] = count[k] - total[k], squares[k]
+            subtract_product(s.band, taken, s.pull, low, high)
+            propose(s, &ratio)
+            for i in range(1 if pooled else n):
                 w = 1 if pooled else self.unit_value[first + i]
-                for k in range(n):
-                    factor[i * n + k] = bounded(w * s.step[low + k])
-            exponentiate(factor, n if pooled else units * n)
-            for k in range(low, high):
-                ratio += count[k] * s.step[k]
-                s.curvature[k] = total[k] * factor[k - low] if pooled else 0
-                s.slope[k] = count[k] - s.curvature[k]
-                ratio -= s.curvature[k] - total[k] if pooled else 0
-            for i in range(0 if pooled else units):
-                u, w = self.unit_index[first + i], self.unit_value[first + i]
                 for k in range(low, high):
-                    new = rate[u, k] * factor[i * n + k - low]
-                    ratio -= new - rate[u, k]
-                    s.slope[k] -= w * new
-                    s.curvature[k] += w * w * new
-            reverse(s, &ratio, 1)
-            if not ratio > -random_standard_exponential(bits):
+                    factor[i * (high - low) + k] = w * offer[k * LANES]
+            exponentiate(factor + low, (high - low) * (1 if pooled else n))
+            gain = 0
+            for k in range(low, high):
+                new = total[k] * factor[k] if pooled else 0
+                gain += count[k] * offer[k * LANES] - (new - total[k] if pooled else 0)
+                slope[k * LANES], curvature[k * LANES] = count[k] - new, new
+            for i in range(0 if pooled else n):
+                u, w = units[i], self.unit_value[first + i]
+                for k in range(low, high):
+                    new = rate[u, k] * factor[i * (high - low) + k]
+                    gain -= new - rate[u, k]
+                    slope[k * LANES] -= w * new
+                    curvature[k * LANES] += w * w * new
+            reverse(s, &ratio)
+            if not (<double *> &ratio)[0] + gain > -random_standard_exponential(bits):
                 continue
             for k in range(low, high):
-                step[k] = s.step[k]
-            for i in range(units):
-                u, w = self.unit_index[first + i], self.unit_value[first + i]
+                step[k], growth[k], taken[k] = offer[k * LANES], factor[k], s.step[k]
+            for i in range(0 if pooled else n):
+                u, w = units[i], self.unit_value[first + i]
                 for k in range(low, high):
                     logits[u, k] += w * step[k]
-                    rate[u, k] *= factor[(0 if pooled else i * n) + k - low]
+                    rate[u, k] *= factor[i * (high - low) + k]
+        move_alike(units, n * pooled, &logits[0, 0], &rate[0, 0], classes, step, growth)
+
+    def pooled(self, const double[:, ::1] rate, const double[:, ::1] counts, first, end):
+        """The summed rates and counts of the units of each line from `first` to `end`."""
+        result = np.empty((2, end - first, rate.shape[1]))
+        cdef double[:, :, ::1] out = result
+        cdef const Py_ssize_t[::1] start = self.unit_start[first:]
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(out.shape[1]):
+                pool(
+                    &self.unit_index[0] + start[i], start[i + 1] - start[i], &counts[0, 0],
+                    &rate[0, 0], rate.shape[1], &out[1, i, 0], &out[0, i, 0],
+                )
+        return result
+
+    def follow(
+        self, double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] step,
+        const double[:, ::1] factor, first,
+    ):
+        """Move the units of each line from `first` on by its `step`, whose exp is `factor`."""
+        cdef const Py_ssize_t[::1] start = self.unit_start[first:]
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(step.shape[0]):
+                move_alike(
+                    &self.unit_index[0] + start[i], start[i + 1] - start[i], &logits[0, 0],
+                    &rate[0, 0], rate.shape[1], &step[i, 0], &factor[i, 0],
+                )
 
     cdef double _prior(
         self, Py_ssize_t line, double[:, ::1] effects, const double[::1] prior
@@ -214,20 +276,16 @@ cdef class Lines:
         const double[:, ::1] counts, bitgen_t *bits,
     ) noexcept nogil:
         """All the units move alike, so their summed counts pose the unit step's scalar problem."""
-        cdef Py_ssize_t i, k, u, classes = logits.shape[1]
+        cdef Py_ssize_t k, classes = logits.shape[1]
         cdef double *mean = &self.sums[0, 0]
         cdef double *step = &self.sums[1, 0]
         cdef double *count = &self.sums[2, 0]
         cdef double *before = &self.sums[3, 0]
         cdef double *factor = &self.sums[4, 0]
         cdef double *total = &self.sums[5, 0]
-        for k in range(classes):
-            count[k], total[k] = 0, 1e-290
-        for i in range(self.unit_start[line], self.unit_start[line + 1]):
-            u = self.unit_index[i]
-            for k in range(classes):
-                count[k] += counts[u, k]
-                total[k] += rate[u, k]
+        cdef const Py_ssize_t *units = &self.unit_index[0] + self.unit_start[line]
+        cdef Py_ssize_t n = self.unit_start[line + 1] - self.unit_start[line]
+        pool(units, n, &counts[0, 0], &rate[0, 0], classes, count, total)
         for k in range(classes):
             before[k] = total[k]
         take_log(before, classes)
@@ -243,11 +301,7 @@ cdef class Lines:
         for k in range(classes):
             step[k] -= before[k]
             factor[k] /= total[k]
-        for i in range(self.unit_start[line], self.unit_start[line + 1]):
-            u = self.unit_index[i]
-            for k in range(classes):
-                logits[u, k] += step[k]
-                rate[u, k] *= factor[k]
+        move_alike(units, n, &logits[0, 0], &rate[0, 0], classes, step, factor)
 
     cdef void _general_step(
         self, Py_ssize_t line, double precision, double[:, ::1] logits, double[:, ::1] rate,

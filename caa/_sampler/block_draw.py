@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from caa._kernels.design import centre
+from caa._kernels.elementwise import standard_normal
 from caa._numerics.stacked import analyse_stack
 from caa._sampler.over_age import AgePrior
 from caa._sampler.system import System
@@ -29,7 +30,7 @@ class BlockDraw:
         """Take the logits, which may be overwritten, and the random numbers for `draw`."""
         self._squares = centre(response)
         self._products = self.system.design.project(response)
-        self._z = rng.standard_normal(self._products.shape)
+        self._z = standard_normal(rng, *self._products.shape)
         centre(self._z)
 
     def log_marginal(self) -> float:
@@ -60,7 +61,7 @@ class CosineBlockDraw(BlockDraw):
         response = response @ self.cosines.T
         self._spectrum = np.einsum("uk,uk->k", response, response)
         self._products = self.system.design.project(response)
-        self._z = rng.standard_normal(self._products.shape)
+        self._z = standard_normal(rng, *self._products.shape)
 
     def log_marginal(self) -> float:
         value = self.factor(self._products)

@@ -63,7 +63,8 @@ class Walker:
 
     `values` is a new dict after every change, so its identity tells others when to recompute.
     Once the chain has settled, each parameter takes its turn in one sweep out of `period`.
-    `walk` leaves those that are `held` to another move.
+    `walk` leaves those that are `held` to another move, and gives half as many turns to the
+    places in `seldom`.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Walker:
     ) -> None:
         self.chain, self.name, self.parameters, self.period = chain, name, parameters, period
         self.point = chain.array(f"{name}.point", np.zeros(len(parameters)))
+        self.seldom: set[int] = set()
         self._free = list(parameters.free.items())
         self._strides = {
             index: Proposal(chain, f"{name}.{key}.stride")
@@ -130,7 +132,7 @@ class Walker:
             return True
 
         for index, stride in self._strides.items():
-            if self.chain.is_turn(self.period, index):
+            if self.chain.is_turn(self.period * (1 + (index in self.seldom)), index):
                 self.move(index, stride, gain)
         return current
 

@@ -57,9 +57,12 @@ class AgePrior:
         self._entries = np.where(self._inside, column * submodel.classes + column - offsets, 0)
         # Two entries: the current value, and the one proposed.
         self._structure = lru_cache(2)(self._compute)
+        self._values: object = None
 
     def __call__(self) -> Structure:
-        return self._structure(*[self.walker.values[key] for key in self.keys])
+        if (values := self.walker.values) is not self._values:
+            self._values, self._latest = values, self._structure(*[values[k] for k in self.keys])
+        return self._latest
 
     def _compute(self, *own: float) -> Structure:
         cosines, spectrum = self.submodel.cosines, np.ones(self.submodel.classes)

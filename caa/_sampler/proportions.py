@@ -52,6 +52,10 @@ class Proportions:
         self.noise = Walker(chain, "age", submodel.plan.noise, _PERIOD)
         self.unit = AgePrior(submodel, submodel.plan.over_age, self.noise, "unit.")
         self.priors = [AgePrior(submodel, e.block.over_age, e) for e in self.blocks]
+        for prior in self.unit, *self.priors:
+            # A correlation over ages mixes two or three times as well as its sd.
+            free = enumerate(prior.walker.parameters.free)
+            prior.walker.seldom = {index for index, key in free if key in prior.keys}
         self.correlated = any(prior.over_age for prior in (self.unit, *self.priors))
         self._block = BlockDraw(system, self.unit)
         by_age = [Effects(chain, block) for block in submodel.blocks if block.by_age]
@@ -192,12 +196,20 @@ class Proportions:
         effects, lines = (self.effects, self.system.prior), self._shift
         if not self.correlated:
             lines.move(*effects, *state, None, rng)
-        for prior, span in zip(self.priors, lines.spans, strict=True) if self.correlated else ():
-            if prior.over_age or self.priors[0].over_age:
-                bands = prior().band, self.priors[0]().band, prior().cuts(self._through)
-                lines.move_correlated(*effects, *state, *bands, rng, *span)
+        for i, prior in enumerate(self.priors if self.correlated else ()):
+            if not prior.over_age:
+                lines.move(*effects, *state, None, rng, *lines.spans[i])
+                continue
+            band, cuts = prior().band, prior().cuts(self._through)
+            if lines.separate[i]:
+                own, band = (
+                    self.effects[self.system.spans[i]],
+                    band / prior.walker.values["sd"] ** 2,
+                )
+                lines.move_separate(lines.spans[i][0], own, state, band, cuts, rng)
             else:
-                lines.move(*effects, *state, None, rng, *span)
+                bands = band, self.priors[0]().band
+                lines.move_correlated(*effects, *state, *bands, cuts, rng, *lines.spans[i])
         for term in self.shaped:
             term.shift(*state)
 

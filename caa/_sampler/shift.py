@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from caa._kernels.correlated import update_windows
 from caa._kernels.shift import Lines
 from caa._numerics.cholesky import symmetric_pattern
 from caa._sampler.system import Effects
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 
 # A constrained term's level lines are dense; beyond this many levels its own axes serve instead.
 _MOST_LEVELS = 500
@@ -57,10 +58,42 @@ class Shift:
             classes,
         )
         self.move, self.move_correlated = kernel.shift, kernel.shift_correlated
+        self._kernel = kernel
+        # The terms whose levels share neither units nor prior, and can all move at once.
+        self.separate = [
+            bool(indicator[first:end].all()) and _is_separate(effects)
+            for effects, (first, end) in zip(blocks, self.spans, strict=True)
+        ]
+
+    def move_separate(
+        self,
+        first: int,
+        effects: Array,
+        state: tuple[Array, Array, Array],
+        band: Array,
+        cuts: Index,
+        rng: np.random.Generator,
+    ) -> None:
+        """Each level's units, pooled, pose the problem that the unit step solves for one."""
+        logits, rate, counts = state
+        before, count = self._kernel.pooled(rate, counts, first, first + len(effects))
+        start = np.log(before)
+        moved, after = start.copy(), before.copy()
+        update_windows(moved, after, count, effects, band, cuts, rng)
+        self._kernel.follow(logits, rate, moved - start, after / before, first)
 
     def set_haul_size(self, residuals: Array) -> None:
         for entries in self._haul_size:
             self._values[entries] = residuals
+
+
+def _is_separate(effects: Effects) -> bool:
+    precision = effects.block.precision
+    plain = (
+        not (len(precision.constraints) or precision.names) and len(precision.rows) == effects.rank
+    )
+    single = np.diff(effects.design.indptr).max() <= 1
+    return bool(plain and single and (effects.structure()[0] == 1).all())
 
 
 def _parts(

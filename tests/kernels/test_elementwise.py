@@ -1,6 +1,6 @@
 import numpy as np
 
-from caa._kernels.elementwise import in_place
+from caa._kernels.elementwise import in_place, standard_normal
 
 
 def applied(x, logarithm):
@@ -21,3 +21,17 @@ def test_log_agrees_with_numpy(rng):
     np.testing.assert_allclose(applied(x, True), np.log(x), rtol=1e-15)
     found = applied([0, -1, np.inf, np.nan], True)
     np.testing.assert_array_equal(found, [-np.inf, np.nan, np.inf, np.nan])
+
+
+def test_normal_numbers_are_normal_and_independent(rng, assert_follows):
+    # Five numbers are two pairs, and one from a third.
+    x, grid = (
+        np.vstack([standard_normal(rng, 1, 5) for _ in range(40_000)]),
+        np.linspace(-7, 7, 4000),
+    )
+    for draws in *x.T, (x[:, 0] + x[:, 2]) / 2**0.5, standard_normal(rng, 1000, 1000).ravel():
+        assert_follows(draws, grid, -0.5 * grid**2)
+    assert (
+        np.abs(np.corrcoef(np.hstack([np.sign(x), x**2]).T) - np.eye(10)).max()
+        < 4.5 / len(x) ** 0.5
+    )
