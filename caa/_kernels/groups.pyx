@@ -92,7 +92,7 @@ cdef class Groups:
     cdef const Py_ssize_t[::1] start, unit, reading, kind, stock
     cdef const double[::1] size, weight, fish, log_nodes, middle, away, total
     cdef Py_ssize_t stocks, width, components
-    cdef double[::1] density, precision, curvature, log_height, work
+    cdef double[::1] density, precision, curvature, log_scale, work
     cdef double[:, ::1] centre, odds, softmax
     cdef Py_ssize_t[:, ::1] span
     cdef binomial_t binomial
@@ -117,7 +117,7 @@ cdef class Groups:
         self.softmax = np.empty((len(unit), stocks * ages))
         self.work = np.empty((self.components + 2 * stocks) * lengths.max(initial=1))
         self.precision = np.empty(stocks)
-        self.curvature, self.log_height = np.empty((2, self.components))
+        self.curvature, self.log_scale = np.empty((2, self.components))
         self.binomial.has_binomial = 0
 
     cdef inline Batch _batch(self, Py_ssize_t b) noexcept nogil:
@@ -143,7 +143,7 @@ cdef class Groups:
                 for k in range(self.width):
                     c, spread = s * self.width + k, sd[s, k // self.log_nodes.shape[0]]
                     self.curvature[c] = 0.5 / (spread * spread)
-                    self.log_height[c] = log(sd[0, 0] / spread)
+                    self.log_scale[c] = log(sd[0, 0] / spread)
             for b in range(self.unit.shape[0]):
                 batch = self._batch(b)
                 for g in range(batch.n):
@@ -153,7 +153,7 @@ cdef class Groups:
                         c = s * self.width + k
                         row = batch.density + c * batch.n
                         base = self.log_nodes[c - self.kind[c] * self.log_nodes.shape[0]]
-                        base += self.log_height[c] * batch.measured
+                        base += self.log_scale[c] * batch.measured
                         for g in range(batch.n):
                             row[g] = base + readings[self.reading[batch.first + g], c]
                         batch.centre[c] = mean[s, batch.unit, k] - self.middle[b]
@@ -255,11 +255,11 @@ cdef class Groups:
 
     def evaluate(
         self, const double[:, ::1] logits, const double[:, ::1] size_step, double[:, ::1] slope,
-        double[:, ::1] size_slope, bint height,
+        double[:, ::1] size_slope, bint with_value,
     ):
         """The gradient in the logits and, by (stock, unit), in a step from the mean log sizes.
 
-        With `height`, returns the log likelihood, up to a constant that `weigh` sets.
+        With `with_value`, returns the log likelihood, up to a constant that `weigh` sets.
         """
         cdef Py_ssize_t b, k, classes = logits.shape[1]
         cdef Batch batch
@@ -276,7 +276,7 @@ cdef class Groups:
                     &slope[batch.unit, 0], -self.total[b] / total, &self.softmax[b, 0], classes
                 )
                 self._add_expected(&batch, size_step, slope, size_slope)
-                if height:
+                if with_value:
                     take_log(&self.work[0], batch.n)
                     value += dot(&self.fish[batch.first], &self.work[0], batch.n)
                     value -= self.total[b] * log(total)

@@ -1,7 +1,8 @@
-"""The Newton-MH step for the units' logits.
+"""An independence Metropolis-Hastings step for the units' logits, from Newton's method.
 
 Given G ~ Gamma(n, rate Σ exp α) for a unit of n fish, its counts are Poisson with rates
-λ = G exp α, so every logit is a scalar problem of its own.
+λ = G exp α, so every logit is a scalar problem of its own. This is the multinomial-Poisson
+transformation (Baker 1994).
 """
 
 from libc.math cimport fabs, log, sqrt

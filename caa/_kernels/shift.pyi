@@ -4,7 +4,7 @@ from numpy.typing import NDArray
 _Array = NDArray[np.float64]
 _Index = NDArray[np.intp]
 
-class Lines:
+class Translations:
     def __init__(
         self,
         effects: tuple[_Index, _Index, _Array],

@@ -1,4 +1,8 @@
-"""Moves of one level's effect together with the logits of all its units."""
+"""Moves of one level's effect together with the logits of all its units.
+
+Each is a Metropolis step along a translation, as in the generalised Gibbs sampler of Liu and
+Sabatti (2000).
+"""
 
 import numpy as np
 
@@ -41,10 +45,10 @@ cdef cloned move_alike(
             rate[units[i] * classes + k] *= factor[k]
 
 
-cdef class Lines:
-    """Lines through the effects, along which `shift` moves them one after another.
+cdef class Translations:
+    """Translations of the effects, which `shift` tries one after another.
 
-    Each argument is the (start, index, value) of a CSR matrix. Row l of `effects` is line l, and
+    Each argument is the (start, index, value) of a CSR matrix. Row l of `effects` is move l, and
     row l of `units` is what a step along it adds to the units' logits. `prior` is the pattern of
     the prior precision, with positions among the values that `shift` is given.
     """
@@ -57,7 +61,7 @@ cdef class Lines:
     cdef double[:, ::1] sums, moved
     cdef Py_ssize_t[::1] touched
     cdef unsigned char[::1] seen
-    # The first effect's part in the latest line's prior: in its precision, and in its gradient.
+    # The first effect's part in the latest move's prior: in its precision, and in its gradient.
     cdef double first_precision, first_push
 
     def __init__(self, effects, units, prior, indicator, classes):
@@ -76,25 +80,25 @@ cdef class Lines:
         double[:, ::1] rate, const double[:, ::1] counts, const double[::1] direction, rng,
         Py_ssize_t first=0, Py_ssize_t end=-1,
     ):
-        """Move along the lines from `first` to `end`. `logits` are the log of the Poisson `rate`.
+        """Make the moves from `first` to `end`. `logits` are the log of the Poisson `rate`.
 
         Each class has a column of effects, or, given a `direction`, all share the only column.
         """
         cdef bitgen_t *bits = bits_of(rng)
-        cdef Py_ssize_t line, i, width = effects.shape[1]
+        cdef Py_ssize_t move, i, width = effects.shape[1]
         cdef double precision
         cdef double *step = &self.sums[1, 0]
         cdef bint shared = direction is not None
         with rng.bit_generator.lock, nogil:
-            for line in range(first, end if end >= 0 else self.indicator.shape[0]):
-                precision = self._prior(line, effects, prior)
-                if self.indicator[line] and not shared:
-                    self._indicator_step(line, precision, logits, rate, counts, bits)
+            for move in range(first, end if end >= 0 else self.indicator.shape[0]):
+                precision = self._prior(move, effects, prior)
+                if self.indicator[move] and not shared:
+                    self._indicator_step(move, precision, logits, rate, counts, bits)
                 else:
                     self._general_step(
-                        line, precision, logits, rate, counts, direction, shared, bits
+                        move, precision, logits, rate, counts, direction, shared, bits
                     )
-                for i in range(self.effect_start[line], self.effect_start[line + 1]):
+                for i in range(self.effect_start[move], self.effect_start[move + 1]):
                     add_scaled(&effects[self.effect_index[i], 0], self.effect_value[i], step, width)
 
     def shift_correlated(
@@ -103,12 +107,12 @@ cdef class Lines:
         const double[:, ::1] constant, const Py_ssize_t[::1] cuts, rng, Py_ssize_t first,
         Py_ssize_t end,
     ):
-        """`shift` for one term's lines, on the windows of classes between successive `cuts`.
+        """`shift` for one term's moves, on the windows of classes between successive `cuts`.
 
         The precision over classes is `band` for the term, and `constant` for the first effect.
         """
         cdef bitgen_t *bits = bits_of(rng)
-        cdef Py_ssize_t line, i, k, classes = logits.shape[1]
+        cdef Py_ssize_t move, i, k, classes = logits.shape[1]
         cdef Py_ssize_t rows = max(band.shape[0], constant.shape[0])
         cdef double[:, ::1] mixed = np.empty((rows, classes))
         cdef Band both = Band(&mixed[0, 0], classes, rows - 1)
@@ -122,8 +126,8 @@ cdef class Lines:
         cdef Newton newton = newton_on(both, push + classes)
         cdef double precision, own
         with rng.bit_generator.lock, nogil:
-            for line in range(first, end):
-                precision = self._prior(line, effects, prior)
+            for move in range(first, end):
+                precision = self._prior(move, effects, prior)
                 for k in range(classes):
                     own = self.first_push * effects[0, k]
                     (<double *> pull)[k * LANES], (<double *> push)[k * LANES] = 0, own
@@ -137,23 +141,23 @@ cdef class Lines:
                     subtract_product(shared, push, pull, 0, classes)
                     k = constant.shape[0] * classes
                     add_scaled(&mixed[0, 0], self.first_precision, shared.values, k)
-                self._windows(line, newton, pull, away, &cuts[0], logits, rate, counts, bits)
-                for i in range(self.effect_start[line], self.effect_start[line + 1]):
+                self._windows(move, newton, pull, away, &cuts[0], logits, rate, counts, bits)
+                for i in range(self.effect_start[move], self.effect_start[move + 1]):
                     k = self.effect_index[i]
                     add_scaled(&effects[k, 0], self.effect_value[i], &self.sums[1, 0], classes)
 
     cdef void _windows(
-        self, Py_ssize_t line, Newton s, const pack *pull, pack *taken, const Py_ssize_t *cuts,
+        self, Py_ssize_t move, Newton s, const pack *pull, pack *taken, const Py_ssize_t *cuts,
         double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts, bitgen_t *bits,
     ) noexcept nogil:
         """A Newton step on each window, given the prior's gradient `pull`, into sums[1].
 
         Units that all move alike are pooled as one.
         """
-        cdef Py_ssize_t first = self.unit_start[line], n = self.unit_start[line + 1] - first
+        cdef Py_ssize_t first = self.unit_start[move], n = self.unit_start[move + 1] - first
         cdef Py_ssize_t i, k, u, low, high, classes = logits.shape[1]
         cdef const Py_ssize_t *units = &self.unit_index[0] + first
-        cdef bint pooled = self.indicator[line]
+        cdef bint pooled = self.indicator[move]
         cdef double *growth = &self.sums[0, 0]
         cdef double *step = &self.sums[1, 0]
         cdef double *count = &self.sums[2, 0]
@@ -214,7 +218,7 @@ cdef class Lines:
         move_alike(units, n * pooled, &logits[0, 0], &rate[0, 0], classes, step, growth)
 
     def pooled(self, const double[:, ::1] rate, const double[:, ::1] counts, first, end):
-        """The summed rates and counts of the units of each line from `first` to `end`."""
+        """The summed rates and counts of the units of each move from `first` to `end`."""
         result = np.empty((2, end - first, rate.shape[1]))
         cdef double[:, :, ::1] out = result
         cdef const Py_ssize_t[::1] start = self.unit_start[first:]
@@ -231,7 +235,7 @@ cdef class Lines:
         self, double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] step,
         const double[:, ::1] factor, first,
     ):
-        """Move the units of each line from `first` on by its `step`, whose exp is `factor`."""
+        """Move the units of each move from `first` on by its `step`, whose exp is `factor`."""
         cdef const Py_ssize_t[::1] start = self.unit_start[first:]
         cdef Py_ssize_t i
         with nogil:
@@ -242,13 +246,13 @@ cdef class Lines:
                 )
 
     cdef double _prior(
-        self, Py_ssize_t line, double[:, ::1] effects, const double[::1] prior
+        self, Py_ssize_t move, double[:, ::1] effects, const double[::1] prior
     ) noexcept nogil:
         """The prior precision of a step; its prior mean goes to sums[0]."""
         cdef Py_ssize_t i, j, k, row, count = 0
         cdef double precision = 0, value
         self.first_precision = 0
-        for i in range(self.effect_start[line], self.effect_start[line + 1]):
+        for i in range(self.effect_start[move], self.effect_start[move + 1]):
             for j in range(
                 self.prior_start[self.effect_index[i]], self.prior_start[self.effect_index[i] + 1]
             ):
@@ -257,7 +261,7 @@ cdef class Lines:
                     self.seen[row], self.touched[count] = True, row
                     count += 1
                 self.pushed[row] += self.effect_value[i] * prior[self.prior_source[j]]
-        for i in range(self.effect_start[line], self.effect_start[line + 1]):
+        for i in range(self.effect_start[move], self.effect_start[move + 1]):
             precision += self.effect_value[i] * self.pushed[self.effect_index[i]]
             if self.effect_index[i] == 0:
                 self.first_precision = self.effect_value[i] * self.pushed[0]
@@ -272,7 +276,7 @@ cdef class Lines:
         return precision
 
     cdef void _indicator_step(
-        self, Py_ssize_t line, double precision, double[:, ::1] logits, double[:, ::1] rate,
+        self, Py_ssize_t move, double precision, double[:, ::1] logits, double[:, ::1] rate,
         const double[:, ::1] counts, bitgen_t *bits,
     ) noexcept nogil:
         """All the units move alike, so their summed counts pose the unit step's scalar problem."""
@@ -283,8 +287,8 @@ cdef class Lines:
         cdef double *before = &self.sums[3, 0]
         cdef double *factor = &self.sums[4, 0]
         cdef double *total = &self.sums[5, 0]
-        cdef const Py_ssize_t *units = &self.unit_index[0] + self.unit_start[line]
-        cdef Py_ssize_t n = self.unit_start[line + 1] - self.unit_start[line]
+        cdef const Py_ssize_t *units = &self.unit_index[0] + self.unit_start[move]
+        cdef Py_ssize_t n = self.unit_start[move + 1] - self.unit_start[move]
         pool(units, n, &counts[0, 0], &rate[0, 0], classes, count, total)
         for k in range(classes):
             before[k] = total[k]
@@ -304,11 +308,11 @@ cdef class Lines:
         move_alike(units, n, &logits[0, 0], &rate[0, 0], classes, step, factor)
 
     cdef void _general_step(
-        self, Py_ssize_t line, double precision, double[:, ::1] logits, double[:, ::1] rate,
+        self, Py_ssize_t move, double precision, double[:, ::1] logits, double[:, ::1] rate,
         const double[:, ::1] counts, const double[::1] direction, bint shared, bitgen_t *bits,
     ) noexcept nogil:
         """Propose from the normal that one Newton step suggests, here and from the proposal."""
-        cdef Py_ssize_t first = self.unit_start[line], units = self.unit_start[line + 1] - first
+        cdef Py_ssize_t first = self.unit_start[move], units = self.unit_start[move + 1] - first
         cdef Py_ssize_t i, k, c, u, classes = logits.shape[1], width = 1 if shared else classes
         cdef double *mean = &self.sums[0, 0]
         cdef double *step = &self.sums[1, 0]

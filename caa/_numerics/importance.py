@@ -54,14 +54,14 @@ class Mixture:
         return np.linalg.inv(self.factors).astype(float).swapaxes(1, 2)
 
     @cached_property
-    def _heights(self) -> Array:
+    def _log_weights(self) -> Array:
         return np.log(self.shares) - np.log(np.einsum("kii->ki", self.factors)).sum(axis=1)
 
     def parts(self, points: Array) -> Array:
         """The log density in each part, shaped (part, point), up to one constant."""
         white = (points - self.centres[:, None]) @ self._inverses
         tail: Array = np.log1p(np.einsum("kni,kni->kn", white, white) / _FREEDOM)
-        return self._heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * tail
+        return self._log_weights[:, None] - (_FREEDOM + points.shape[1]) / 2 * tail
 
     def log_density(self, points: Array) -> Array:
         return np.logaddexp.reduce(self.parts(points), axis=0)
@@ -76,18 +76,18 @@ class Mixture:
 
 
 def climb(density: Density, start: Array, factor: Array) -> tuple[Array, float]:
-    """A peak and its height. The columns of `factor` are steps of about one standard deviation."""
+    """A peak and its value. The columns of `factor` are steps of about one standard deviation."""
     floor = density(start)
     best = start, floor
 
     def depth(white: Array) -> float:
         nonlocal best
         point = start + factor @ white
-        height = density(point)
-        if height > best[1]:
-            best = point, height
+        value = density(point)
+        if value > best[1]:
+            best = point, value
         # The line search needs a finite value to back away from.
-        return floor - height if height > floor - 1e8 else 1e8
+        return floor - value if value > floor - 1e8 else 1e8
 
     options: Any = {"gtol": 1e-3, "eps": 1e-5, "maxiter": 200}
     result = optimize.minimize(depth, np.zeros(len(start)), method="BFGS", options=options)
@@ -100,11 +100,11 @@ def climb(density: Density, start: Array, factor: Array) -> tuple[Array, float]:
 
 def widths(density: Density, point: Array) -> Array:
     """The step along each axis that bends the log density by about a half, up to 2."""
-    height, steps = density(point), np.full(len(point), 0.05)
+    value, steps = density(point), np.full(len(point), 0.05)
     for i, axis in enumerate(np.eye(len(point))):
         for _ in range(8):
             sides = [density(point + sign * steps[i] * axis) for sign in (-1, 1)]
-            bend = abs(2 * height - sum(sides) if min(sides) > -math.inf else height - max(sides))
+            bend = abs(2 * value - sum(sides) if min(sides) > -math.inf else value - max(sides))
             if 0.25 < bend < 4 or (steps[i] == 2 and bend < 4):
                 break
             steps[i] = min(steps[i] / math.sqrt(np.clip(bend, 0.01, 100)), 2)
@@ -116,13 +116,13 @@ def laplace(density: Density, peaks: Sequence[tuple[Array, float]]) -> Mixture:
     centres: list[Array] = []
     factors: list[Array] = []
     masses = []
-    top = max(height for _, height in peaks)
-    for peak, height in sorted(peaks, key=lambda found: -found[1]):
+    top = max(value for _, value in peaks)
+    for peak, value in sorted(peaks, key=lambda found: -found[1]):
         away = [np.linalg.solve(f, peak - c) for c, f in zip(centres, factors, strict=True)]
-        if height > top - 15 and all(offset @ offset > 1 for offset in away):
+        if value > top - 15 and all(offset @ offset > 1 for offset in away):
             centres.append(peak)
             factors.append(curvature(density, peak))
-            masses.append(height + np.log(np.diag(factors[-1])).sum())
+            masses.append(value + np.log(np.diag(factors[-1])).sum())
     return Mixture(softmax(masses), np.array(centres), np.array(factors))
 
 
@@ -148,7 +148,7 @@ def adapt(
 
     The fitting stops once it has cost two evaluations for each of the `draws` that are wanted.
     """
-    points, heights = np.empty((0, mixture.centres.shape[1])), np.empty(0)
+    points, log_densities = np.empty((0, mixture.centres.shape[1])), np.empty(0)
     tried: list[tuple[int, Mixture]] = []
     for size, power in zip_longest(_BATCHES, _POWERS):
         proposal = mixture.guarded()
@@ -159,10 +159,10 @@ def adapt(
             break
         # All the batches together are one sample from the mixture of their proposals.
         tried.append((size, proposal))
-        points, heights = np.vstack([points, batch]), np.concatenate([heights, found])
+        points, log_densities = np.vstack([points, batch]), np.concatenate([log_densities, found])
         pooled = logsumexp([math.log(n) + used.log_density(points) for n, used in tried], axis=0)
-        if np.isfinite(heights).any():
-            mixture = _refit(points, softmax(power * heights - pooled), mixture, rng)
+        if np.isfinite(log_densities).any():
+            mixture = _refit(points, softmax(power * log_densities - pooled), mixture, rng)
     return proposal, wait
 
 

@@ -26,6 +26,8 @@ _FIRST_WIDTHS = 1e-4, 1.0
 class GrowthWalker(Walker):
     """Random-walk and independence steps, shaped by an ellipse that warm-up learns.
 
+    That is adaptive Metropolis (Haario, Saksman and Tamminen 2001), frozen after warm-up.
+
     If the ellipse fits poorly halfway through warm-up, a `MixtureProposal` takes most steps.
     """
 
@@ -34,7 +36,7 @@ class GrowthWalker(Walker):
         size = len(parameters)
         self.centre = chain.array(f"{name}.centre", np.zeros(size))
         self.covariance = chain.array(f"{name}.covariance", np.eye(size))
-        self.stride = StepSize(chain, f"{name}.stride", 2.3)
+        self.step_size = StepSize(chain, f"{name}.stride", 2.3)
         self.acceptance = chain.array(f"{name}.acceptance", [0.5])
         self.mixture = MixtureProposal(chain, f"{name}.ridge", size)
 
@@ -101,8 +103,8 @@ class GrowthWalker(Walker):
         steps = 1 if self.mixture.fitted else size
         for _ in range(1 if easy else steps):
             z = rng.standard_normal(size)
-            step = self.stride.draw() / math.sqrt(z @ z) * (root @ z)
-            self.stride.learn(attempt(self.point + step, 0.0))
+            step = self.step_size.draw() / math.sqrt(z @ z) * (root @ z)
+            self.step_size.learn(attempt(self.point + step, 0.0))
         for _ in range((steps + 1) // 2):
             z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
             point = self.centre + root @ z

@@ -2,7 +2,8 @@
 
 Lengths and doubtful readings blur neighbouring classes, so they say little about a zigzag over
 ages, or about old small fish against young large ones, while drawn true ages pin both down.
-Alternating between ages and effects then crawls.
+Alternating between ages and effects then crawls. The method is Hamiltonian Monte Carlo with a
+diagonal mass (Neal 2011). Its arrays keep the name `unblur` in saved fits.
 """
 
 import math
@@ -18,7 +19,9 @@ from caa._sampler.regression import Regression
 from caa._util.arrays import Array
 
 _ACCEPTANCE = 0.75
-_LEAPS = 10
+_LEAPFROG_STEPS = 10
+# Each path's step size is the tuned one times a number in this range, so that none is periodic.
+_JITTER = 0.6, 1.2
 
 
 class Hamiltonian:
@@ -30,8 +33,8 @@ class Hamiltonian:
         self.chain, self.age, self.sizes = chain, age, sizes
         # The slowest pattern over ages is the one that the errors flatten most.
         flattest = np.linalg.svd(layout.dataset.age_error, compute_uv=False).min()
-        self.leaps = int(_LEAPS / max(flattest, 0.1))
-        self.stride = chain.array("age.unblur.stride", [0.1])
+        self.steps = int(_LEAPFROG_STEPS / max(flattest, 0.1))
+        self.step_size = chain.array("age.unblur.stride", [0.1])
         designs = [effects.design for effects in age.blocks]
         self._squares = sparse.csr_array(sparse.hstack(designs).power(2).T)
         # Age effects, the units' own, and the units' size effects lie end to end in one vector.
@@ -63,12 +66,14 @@ class Hamiltonian:
         rest, size_origin = age.logits - own - system.design.times(effects), size.copy()
         effects_pull, own_pull, _ = self._split(pull)
 
-        def evaluate(height: bool) -> float:
-            """Update `gradient`; with `height`, return the log density."""
+        def evaluate(with_value: bool) -> float:
+            """Update `gradient`; with `with_value`, return the log density."""
             logits = system.design.times(effects)
             logits += own
             logits += rest
-            value = likelihood.evaluate(logits, size - size_origin, slopes[1], slopes[2], height)
+            value = likelihood.evaluate(
+                logits, size - size_origin, slopes[1], slopes[2], with_value
+            )
             slopes[0][:] = system.design.project(slopes[1])
             np.multiply(diagonal, x, out=pull)
             effects_pull[:] = prior.times(effects)
@@ -77,7 +82,7 @@ class Hamiltonian:
             if age.unit.over_age:
                 np.matmul(own, unit_precision, out=own_pull)
             np.subtract(gradient, pull, out=gradient)
-            return value - float(x @ pull) / 2 if height else math.nan
+            return value - float(x @ pull) / 2 if with_value else math.nan
 
         if self.chain.adapting:
             found = np.empty(len(x))
@@ -91,22 +96,22 @@ class Hamiltonian:
         for span, matrix in correlated:
             firmness[span] *= matrix.diagonal()
         self._split(mass)[0] += firmness
-        stride = self.stride.item() * rng.uniform(0.6, 1.2)
+        step_size = self.step_size.item() * rng.uniform(*_JITTER)
         # The momentum is held as the step in x that it gives.
-        kick = stride**2 / mass
+        kick = step_size**2 / mass
         if any(regression.spread for regression in self.sizes):
             # The kernel can step a unit's sizes only if all its ages have one spread.
             kick[self._ends[1] :] = 0
         velocity = np.sqrt(kick) * rng.standard_normal(len(x))
-        inertia = mass / stride**2
+        inertia = mass / step_size**2
         # A path that diverges ends in NaN, and is rejected.
         with np.errstate(all="ignore"):
-            before = evaluate(height=True) - velocity @ (velocity * inertia) / 2
+            before = evaluate(with_value=True) - velocity @ (velocity * inertia) / 2
             velocity -= kick * gradient / 2
-            for leap in range(self.leaps):
+            for step in range(self.steps):
                 velocity += kick * gradient
                 x += velocity
-                after = evaluate(height=leap == self.leaps - 1)
+                after = evaluate(with_value=step == self.steps - 1)
             velocity += kick * gradient / 2
             gain = float(after - velocity @ (velocity * inertia) / 2 - before)
         chance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
@@ -116,4 +121,4 @@ class Hamiltonian:
             for s, regression in enumerate(self.sizes):
                 regression.unit_effects[:], regression.changed = size[s], True
         if self.chain.adapting:
-            self.stride *= math.exp((chance - _ACCEPTANCE) * 4 / (self.chain.sweep + 10) ** 0.65)
+            self.step_size *= math.exp((chance - _ACCEPTANCE) * 4 / (self.chain.sweep + 10) ** 0.65)

@@ -10,11 +10,21 @@ from caa._terms.parameters import Parameters, constrain
 
 Target = Callable[[], float]
 
+# The step size is tuned towards this acceptance rate (Robbins and Monro 1951), with a gain that
+# falls as this power of the sweep.
+_ACCEPTANCE, _DECAY, _LARGEST_STEP = 0.3, 0.65, 5.0
+# Half the gap between the two humps, in units of their width.
+_GAP = 0.45
+# Independence steps: their share, the scale of their logistic in standard deviations, and the
+# largest variance, in squared step sizes, at which they are used.
+_INDEPENDENT, _LOGISTIC_SCALE, _WIDEST = 0.75, 0.65, 0.6
+
 
 class StepSize:
     """Random steps whose size is tuned during warm-up.
 
-    They come from two humps (Yang and Rodríguez 2013), which wastes no moves near zero.
+    They are Bactrian: they come from two humps (Yang and Rodríguez 2013), so that none is wasted
+    near zero.
     """
 
     def __init__(self, chain: Chain, name: str, size: float = 0.3) -> None:
@@ -22,19 +32,22 @@ class StepSize:
 
     def draw(self) -> float:
         u = 2 * self.chain.rng.random() - 1
-        return self.size.item() * (u + math.copysign(0.45, u))
+        return self.size.item() * (u + math.copysign(_GAP, u))
 
     def learn(self, accepted: bool) -> None:
         if self.chain.adapting:
-            gain = 3 / (self.chain.sweep + 3) ** 0.65
-            self.size[0] = min(self.size.item() * math.exp(gain * (accepted - 0.3)), 5.0)
+            gain = 3 / (self.chain.sweep + 3) ** _DECAY
+            self.size[0] = min(
+                self.size.item() * math.exp(gain * (accepted - _ACCEPTANCE)), _LARGEST_STEP
+            )
 
 
 class Proposal(StepSize):
-    """Strides, or after warm-up mostly leaps: independent draws from a logistic distribution.
+    """Random-walk steps or, after warm-up, mostly independence steps (Tierney 1994).
 
-    Warm-up learns where the parameter lies. Leaps are worth two or three strides, but only if the
-    tuned stride shows that one move can cross most of that range.
+    Those come from a logistic distribution where warm-up found the parameter. One is worth two or
+    three random-walk steps, but only if the tuned step size shows that a move can cross most of
+    that range.
     """
 
     def __init__(self, chain: Chain, name: str, size: float = 0.3) -> None:
@@ -48,8 +61,8 @@ class Proposal(StepSize):
             share = 2 / (3 + 0.2 * chain.sweep) if chain.sweep < SETTLED else 8 / chain.sweep
             away = here - centre
             self.range[:] = centre + share * away, variance + share * (away**2 - variance)
-        elif 0 < variance < 0.6 * self.size.item() ** 2 and chain.rng.random() < 0.75:
-            scale, z = 0.65 * math.sqrt(variance), chain.rng.logistic()
+        elif 0 < variance < _WIDEST * self.size.item() ** 2 and chain.rng.random() < _INDEPENDENT:
+            scale, z = _LOGISTIC_SCALE * math.sqrt(variance), chain.rng.logistic()
             return centre + scale * z, _log_logistic(z) - _log_logistic((here - centre) / scale)
         return here + self.draw(), 0.0
 
@@ -79,7 +92,7 @@ class Walker:
         self.point = chain.array(f"{name}.point", np.zeros(len(parameters)))
         self.seldom: set[int] = set()
         self._free = list(parameters.free.items())
-        self._strides = {
+        self._proposals = {
             index: Proposal(chain, f"{name}.{key}.stride")
             for index, key in enumerate(parameters.free)
             if key not in held
@@ -95,7 +108,7 @@ class Walker:
         self.point[:] = self.parameters.near(typical) + noise
         self.refresh()
 
-    def move(self, index: int, stride: Proposal, gain: Callable[[float], bool]) -> bool:
+    def move(self, index: int, proposal: Proposal, gain: Callable[[float], bool]) -> bool:
         """Propose a step in one parameter.
 
         `gain(threshold)` sees the new `values`, and says whether the rest of the log density has
@@ -103,7 +116,7 @@ class Walker:
         """
         key, prior = self._free[index]
         old, here = self.values, self.point.item(index)
-        there, bias = stride.propose(here)
+        there, bias = proposal.propose(here)
         value, log_prior = constrain(prior, there)
         threshold = constrain(prior, here)[1] - log_prior + bias
         threshold -= self.chain.rng.standard_exponential()
@@ -113,7 +126,7 @@ class Walker:
             self.point[index] = there
         else:
             self.values = old
-        stride.learn(accepted)
+        proposal.learn(accepted)
         return accepted
 
     def walk(self, target: Target, current: float, moved: Callable[[], None]) -> float:
@@ -131,9 +144,9 @@ class Walker:
             moved()
             return True
 
-        for index, stride in self._strides.items():
+        for index, proposal in self._proposals.items():
             if self.chain.is_turn(self.period * (1 + (index in self.seldom)), index):
-                self.move(index, stride, gain)
+                self.move(index, proposal, gain)
         return current
 
     def record(self) -> dict[str, float]:

@@ -11,23 +11,23 @@ from caa._util.arrays import Array
 
 _MOST_PARTS = 64
 _EVALUATIONS_PER_SWEEP = 8
-# The crest is followed for so many steps each way, or until its log density has fallen so far.
-_STATIONS, _FALL = 14, 7.0
+# The profile is followed for so many steps each way, or until its log density has fallen so far.
+_PROFILE_STEPS, _FALL = 14, 7.0
 
 Density = Callable[[Array], float]
 
 
-def _crest(density: Density, start: Array, root: Array) -> list[tuple[Array, float]]:
-    """Points along the ridge and their heights: step along it, climb across it, and repeat."""
+def _profile(density: Density, start: Array, root: Array) -> list[tuple[Array, float]]:
+    """The profile along the longest axis, with its log densities: step, maximise across, repeat."""
     from caa._numerics.importance import climb, laplace
 
     peak, top = climb(density, start, root)
     root = laplace(density, [(peak, top)]).factors[0]
     axes, sizes, _ = np.linalg.svd(root)
-    stations = [(peak, top)]
+    points = [(peak, top)]
     for sign in -1, 1:
-        point, height, step = peak, top, sign * min(0.5 * sizes[0], 0.3) * axes[:, 0]
-        for _ in range(_STATIONS):
+        point, value, step = peak, top, sign * min(0.5 * sizes[0], 0.3) * axes[:, 0]
+        for _ in range(_PROFILE_STEPS):
             ahead, across = point + step, linalg.null_space(step[None]) * sizes[1]
 
             def section(x: Array, ahead: Array = ahead, across: Array = across) -> float:
@@ -36,12 +36,12 @@ def _crest(density: Density, start: Array, root: Array) -> list[tuple[Array, flo
             if density(ahead) == -math.inf:
                 break
             offset, found = climb(section, np.zeros(len(step) - 1), np.eye(len(step) - 1))
-            step = (step + across @ offset) * (1.3 if height - found < 0.5 else 0.9)
-            point, height = ahead + across @ offset, found
-            if height < top - _FALL:
+            step = (step + across @ offset) * (1.3 if value - found < 0.5 else 0.9)
+            point, value = ahead + across @ offset, found
+            if value < top - _FALL:
                 break
-            stations.append((point, height))
-    return stations
+            points.append((point, value))
+    return points
 
 
 class MixtureProposal:
@@ -62,7 +62,7 @@ class MixtureProposal:
         """Explore the density from a point, where the columns of `root` are typical steps."""
         from caa._numerics.importance import adapt, laplace
 
-        first = laplace(density, _crest(density, start, root))
+        first = laplace(density, _profile(density, start, root))
         budget = _EVALUATIONS_PER_SWEEP * self.chain.warmup
         mixture, _ = adapt(density, first, budget // 2, self.chain.rng)
         found = mixture.shares, mixture.centres, mixture.factors

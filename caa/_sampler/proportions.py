@@ -193,23 +193,23 @@ class Proportions:
 
     def shift(self) -> None:
         state, rng = (self.logits, self.rate, self.counts), self.chain.rng
-        effects, lines = (self.effects, self.system.prior), self._shift
+        effects, shifts = (self.effects, self.system.prior), self._shift
         if not self.correlated:
-            lines.move(*effects, *state, None, rng)
+            shifts.move(*effects, *state, None, rng)
         for i, prior in enumerate(self.priors if self.correlated else ()):
             if not prior.over_age:
-                lines.move(*effects, *state, None, rng, *lines.spans[i])
+                shifts.move(*effects, *state, None, rng, *shifts.spans[i])
                 continue
             band, cuts = prior().band, prior().cuts(self._through)
-            if lines.separate[i]:
+            if shifts.separate[i]:
                 own, band = (
                     self.effects[self.system.spans[i]],
                     band / prior.walker.values["sd"] ** 2,
                 )
-                lines.move_separate(lines.spans[i][0], own, state, band, cuts, rng)
+                shifts.move_separate(shifts.spans[i][0], own, state, band, cuts, rng)
             else:
                 bands = band, self.priors[0]().band
-                lines.move_correlated(*effects, *state, *bands, cuts, rng, *lines.spans[i])
+                shifts.move_correlated(*effects, *state, *bands, cuts, rng, *shifts.spans[i])
         for term in self.shaped:
             term.shift(*state)
 

@@ -1,4 +1,4 @@
-"""The lines along which the shift move goes."""
+"""The shift move: translations of a level's effect and its units' logits together."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from caa._kernels.correlated import update_windows
-from caa._kernels.shift import Lines
+from caa._kernels.shift import Translations
 from caa._numerics.cholesky import symmetric_pattern
 from caa._sampler.system import Effects
 from caa._util.arrays import Array, Index
 
-# A constrained term's level lines are dense; beyond this many levels its own axes serve instead.
+# A constrained term's translations are dense; beyond this many levels its own axes serve instead.
 _MOST_LEVELS = 500
 
 
@@ -36,8 +36,8 @@ class Shift:
         fold: bool,
         design: sparse.csr_array | None = None,
     ) -> None:
-        lines, moves, constants = zip(*(_level_lines(e, fold) for e in blocks), strict=True)
-        effects = sparse.csr_array(sparse.block_diag(lines))
+        steps, moves, constants = zip(*(_translations(e, fold) for e in blocks), strict=True)
+        effects = sparse.csr_array(sparse.block_diag(steps))
         constant = sparse.csr_array(np.concatenate(constants)[:, None])
         constant.resize(effects.shape)
         units = sparse.csr_array(sparse.vstack(moves) if design is None else design.T)
@@ -50,7 +50,7 @@ class Shift:
         indicator = (uneven.sum(axis=1) == 0) & ~changing
         prior = symmetric_pattern(rows, columns, effects.shape[1])
         self.spans = list(pairwise(np.cumsum([0, *(m.shape[0] for m in moves)]).tolist()))
-        kernel = Lines(
+        kernel = Translations(
             _parts(effects + constant),
             _parts(units),
             (*_parts(prior)[:2], slots[prior.data - 1]),
@@ -102,8 +102,8 @@ def _parts(
     return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
 
 
-def _level_lines(effects: Effects, fold: bool) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
-    """For each line: its step in the term's effects, in the units' logits, and in the constant.
+def _translations(effects: Effects, fold: bool) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
+    """Each translation's step in the term's effects, in the units' logits, and in the constant.
 
     Raising one level of a constrained term lowers the others. The constant makes up for that, so
     that as few units as possible move.
@@ -116,10 +116,10 @@ def _level_lines(effects: Effects, fold: bool) -> tuple[sparse.csr_array, sparse
     inverse = np.linalg.pinv(constraints).T
     projection = np.eye(levels) - constraints.T @ inverse
     free = np.diag(projection) > 1e-9
-    lines = np.linalg.lstsq(precision.basis.toarray(), projection[:, free], rcond=None)[0].T
-    lines[np.abs(lines) < 1e-12] = 0
+    steps = np.linalg.lstsq(precision.basis.toarray(), projection[:, free], rcond=None)[0].T
+    steps[np.abs(steps) < 1e-12] = 0
     exposure = block.design @ constraints.T
     patterns, counts = np.unique(exposure, axis=0, return_counts=True)
     common = patterns[counts.argmax()]
     moves = block.design - sparse.csr_array(exposure - common) @ sparse.csr_array(inverse)
-    return sparse.csr_array(lines), sparse.csr_array(moves.T)[free], (common @ inverse)[free]
+    return sparse.csr_array(steps), sparse.csr_array(moves.T)[free], (common @ inverse)[free]

@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg
 
 from caa._kernels.correlated import transport, update_classes, update_windows
-from caa._kernels.shift import Lines
+from caa._kernels.shift import Translations
 
 CLASSES = 4
 
@@ -55,7 +55,7 @@ def test_a_move_keeps_the_joint_distribution_and_forgets_its_start(move, width, 
     rows, index = np.arange(units + 1), np.arange(units)
     pooled = np.full(units, slope == 1, np.uint8)
     own, moved = (rows, index, np.ones(units)), (rows, index, np.full(units, slope))
-    lines = Lines(own, moved, (rows, index, index), pooled, CLASSES)
+    shifts = Translations(own, moved, (rows, index, index), pooled, CLASSES)
     for _ in range(12):
         state = logits, rate, counts
         if move == "classes":
@@ -63,7 +63,9 @@ def test_a_move_keeps_the_joint_distribution_and_forgets_its_start(move, width, 
         elif move == "windows":
             update_windows(*state, effects, band, cuts, rng)
         else:
-            lines.shift_correlated(effects, np.ones(units), *state, band, band, cuts, rng, 0, units)
+            shifts.shift_correlated(
+                effects, np.ones(units), *state, band, band, cuts, rng, 0, units
+            )
     np.testing.assert_allclose(logits, slope * effects + [1.5, 0.5, -0.5, -2], atol=1e-10)
     np.testing.assert_allclose(rate, np.exp(logits))
     white = np.column_stack([np.ones(units), effects @ root.T, (counts - rate) / np.sqrt(rate)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from caa._kernels.shift import Lines
+from caa._kernels.shift import Translations
 
 PRIOR = np.array([[2.0, -0.8, 0.0], [-0.8, 1.5, 0.4], [0.0, 0.4, 1.0]])
 LINE, START = np.array([1.0, -0.5, 0.0]), np.array([0.3, -1.0, 0.7])
@@ -21,7 +21,7 @@ def lines(effects, units, prior, indicator, classes):
     start, index, values = parts(prior)
     source = np.arange(len(values))[::-1].copy()
     flags = np.full(effects.shape[0], indicator, np.uint8)
-    kernel = Lines(parts(effects), parts(units), (start, index, source), flags, classes)
+    kernel = Translations(parts(effects), parts(units), (start, index, source), flags, classes)
     return kernel, values[::-1].copy()
 
 

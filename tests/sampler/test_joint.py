@@ -234,8 +234,8 @@ def spoil_likelihood(likelihood):
         information = likelihood.information
 
         @staticmethod
-        def evaluate(logits, size_step, slope, size_slope, height):
-            value = likelihood.evaluate(logits, 0 * size_step, slope, size_slope, height)
+        def evaluate(logits, size_step, slope, size_slope, with_value):
+            value = likelihood.evaluate(logits, 0 * size_step, slope, size_slope, with_value)
             size_slope[:] = 0
             return value
 
@@ -259,7 +259,7 @@ FAULTS = {
     "scale": ("plain", scale, "rescale", change_result(lambda x: (0.0, *x[1:]))),
     "unit step": ("plain", proportions, "update_scalars", change_argument(4, lambda x: 1.5 * x)),
     "gamma": ("plain", proportions, "absorb_gamma", change_argument(3, lambda x: x + 1)),
-    "shift": ("age terms", shift, "Lines", spoil_shift),
+    "shift": ("age terms", shift, "Translations", spoil_shift),
     "block draw": ("plain", system.System, "draw", change_argument(1, lambda z: 0.7 * z)),
     "unit effects": ("plain", moments, "draw_units", change_argument(4, lambda z: 0.8 * z)),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
@@ -279,7 +279,7 @@ FAULTS = {
     ),
     "classes": ("flexible", proportions, "update_classes", change_argument(4, lambda x: 3 * x)),
     "windows": ("flexible", proportions, "update_windows", change_argument(4, lambda x: 1.5 * x)),
-    "correlated shift": ("flexible", shift, "Lines", partial(spoil_shift, method="other")),
+    "correlated shift": ("flexible", shift, "Translations", partial(spoil_shift, method="other")),
     "correlated scale": ("flexible", scale, "transport", change_result(lambda x: 0.0)),
     "spread": ("flexible", spread.Spread, "step", change_argument(2, lambda x: 1.3 * x)),
     "low rank": (
