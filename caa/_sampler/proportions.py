@@ -26,6 +26,8 @@ from caa._util.arrays import Array
 _PERIOD = 3
 # Sweeps between two tunings of the scale move, at first and later.
 _FIRST_TUNING, _TUNING = 5, 25
+_START = {"sd": 0.5, "unit.sd": 0.7}
+_SMOOTH_START = {"sd": 0.2, "unit.sd": 0.3, "age_rho": 0.7, "unit.age_rho": 0.7}
 
 
 class Proportions:
@@ -77,6 +79,8 @@ class Proportions:
         )
         self.mean_rate = chain.array("age.mean_rate", np.zeros(counts.shape))
         self._share = chain.array("age.share", np.ones(counts.shape))
+        if self.correlated:
+            self._slope = chain.array("age.mean_slope", np.zeros(counts.shape))
         self._through = 0
         self.scales = self._scale_moves()
 
@@ -103,9 +107,11 @@ class Proportions:
         """Start anew, far from the `totals` by class and from any other chain."""
         rng = self.chain.rng
         for walker in self.walkers:
-            walker.start({"sd": 0.5, "unit.sd": 0.7})
+            smooth = any(p.over_age and p.walker is walker for p in (self.unit, *self.priors))
+            walker.start(_SMOOTH_START if smooth else _START)
         self.logits[:] = np.log(totals + 1) + rng.standard_normal(self.classes)
-        self.logits += self.noise.values["unit.sd"] * rng.standard_normal(self.logits.shape)
+        values = {f"age.{key}": x for key, x in self.noise.values.items()}
+        self.logits += self.submodel.unit_noise(values, len(self.logits), rng)
 
     def refresh(self) -> None:
         for walker in self.walkers:
@@ -238,6 +244,8 @@ class Proportions:
         sweep = self.chain.sweep
         share = 1 / (1 + 0.4 * sweep)
         self.mean_rate += share * (self.rate - self.mean_rate)
+        if self.correlated:
+            self._slope += share * (self.counts - self.rate - self._slope)
         for scale, _ in self.scales:
             scale.observe(share)
         period = _TUNING if sweep > _TUNING else _FIRST_TUNING
@@ -250,7 +258,11 @@ class Proportions:
             if scale.walker.name in shaped:
                 scale.tune(shaped[scale.walker.name].information(passed))
             elif isinstance(scale.walker, Effects):
-                scale.tune(scale.walker.design.power(2).T @ passed)
+                design = scale.walker.design
+                if isinstance(scale, CorrelatedScale):
+                    scale.tune(design.power(2).T @ passed, design.T @ self._slope)
+                else:
+                    scale.tune(design.power(2).T @ passed)
             else:
                 scale.tune(self.mean_rate)
 

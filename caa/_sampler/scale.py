@@ -18,10 +18,12 @@ from caa._sampler.chain import Chain
 from caa._sampler.metropolis import Proposal, Walker
 from caa._sampler.over_age import AgePrior, Structure
 from caa._sampler.system import Effects
+from caa._terms.parameters import constrain
 from caa._util.arrays import Array
 
 Follow = Callable[[Array, float], bool]
 _LEAST_INFORMATION = 1e-8
+_QUANTILES = (np.arange(40) + 0.5) / 40
 
 
 class Scale:
@@ -99,7 +101,8 @@ class CorrelatedScale(Scale):
         super().__init__(chain, prior.walker, prior.sd, effects)
         self.information[:] = _LEAST_INFORMATION
         name = f"{self.walker.name}.{self.key}.scale"
-        self.score = chain.array(f"{name}.score", np.zeros(effects.shape))
+        # Each cosine's share in what the data say of the sd.
+        self.weights = chain.array(f"{name}.weights", np.zeros(effects.shape[1]))
         self._seen = np.empty(effects.shape)
 
     def _keys(self) -> list[str]:
@@ -109,13 +112,16 @@ class CorrelatedScale(Scale):
         effects = self.effects.copy()
         centre(effects)
         self.mean += share * (effects - self.mean)
-        # On average the likelihood pulls as hard as the prior does.
-        score = effects @ (self.prior().matrix * self.walker.values[self.key] ** -2)
-        self.score += share * (score - self.score)
 
-    def tune(self, information: Array) -> None:
+    def tune(self, information: Array, slope: Array | None = None) -> None:
+        """Take also the mean `slope` of the log likelihood, which is exact where it says little."""
         self.information[:] = self._relative(information) + _LEAST_INFORMATION
-        self.pull[:] = self.score + self.information * self.mean
+        if slope is not None:
+            self.pull[:] = self._relative(slope) + self.information * self.mean
+        typical = np.quantile(self.information, _QUANTILES)[:, None]
+        firmness = self.prior().spectrum[1:] * self.walker.values[self.key] ** -2
+        self.weights[1:] = ((typical / (typical + firmness)) ** 2).sum(axis=0)
+        self.weights /= self.weights.sum() or 1.0
 
     def _log_prior(self, effects: Array, structure: Structure, sd: float) -> float:
         squares = self._product(effects, effects @ structure.matrix) / sd**2
@@ -123,10 +129,29 @@ class CorrelatedScale(Scale):
         return 0.5 * (rows * structure.log_determinant - squares) - effects.size * math.log(sd)
 
     def step(self, follow: Follow) -> None:
-        sd, old = self.walker.values[self.key], self.prior()
+        # The sd mixes worst, and has two turns for each of the other parameters' one.
+        turns = [*self.moves, self.moves[0]]
+        for place, move in enumerate(turns):
+            if self.chain.is_turn(len(turns), place):
+                self._move(*move, follow)
+
+    def _move(self, index: int, proposal: Proposal, follow: Follow) -> None:
+        walker, sd, old = self.walker, self.walker.values[self.key], self.prior()
+        first, sd_prior = self.moves[0][0], walker.parameters.free.get(self.key)
+        here = there = walker.point.item(first)
 
         def gain(threshold: float) -> bool:
-            new_sd, new = self.walker.values[self.key], self.prior()
+            nonlocal there
+            new = self.prior()
+            if sd_prior and index != first:
+                # The sd follows, so that the variance that the data see stays as it is.
+                there = here + 0.5 * float(self.weights @ np.log(new.spectrum / old.spectrum))
+                value, log_prior = constrain(sd_prior, there)
+                if log_prior == -math.inf:
+                    return False
+                threshold += constrain(sd_prior, here)[1] - log_prior
+                walker.values = {**walker.values, self.key: value}
+            new_sd = walker.values[self.key]
             threshold -= transport(
                 *(self.effects, self.information, self.pull),
                 *(old.band / sd**2, new.band / new_sd**2, self._change, self._seen),
@@ -134,10 +159,10 @@ class CorrelatedScale(Scale):
             threshold -= self._log_prior(self.effects + self._change, new, new_sd)
             return follow(self._seen, threshold + self._log_prior(self.effects, old, sd))
 
-        # The sd mixes worst, and has two turns for each of the other parameters' one.
-        turns = [self.moves[0], *self.moves]
-        if self.walker.move(*turns[self.chain.sweep % len(turns)], gain):
+        if walker.move(index, proposal, gain):
             self.effects += self._change
+            if index != first:
+                walker.point[first] = there
 
 
 class UnitScale(CorrelatedScale):

@@ -13,7 +13,7 @@ LOGITS = -9 * X - np.logaddexp(0, -25 * (X - 0.27))
 def over_draws(sd, rho):
     """The shares in draws that hardly differ, and the loadings of their noise."""
     rows, frequency = cosines(AGES, 1)
-    sds = sd * Autoregressive().precisions(frequency, {"age_rho": rho}) ** -0.5
+    sds = sd * Autoregressive(1).precisions(frequency, {"age_rho": rho}) ** -0.5
     loadings = sds[1:, None] * rows[1:]
     jitter = 1 + np.linspace(-1e-3, 1e-3, DRAWS)[:, None, None]
     return mean_shares(np.tile(LOGITS, (DRAWS, 1, 1)), jitter * loadings)[:, 0], loadings

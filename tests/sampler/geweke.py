@@ -168,7 +168,8 @@ def statistics(world, state, data):
         for s in range(2):
             certain = state["stocks.certain"][:, s, 0]
             found[f"certain {s}"] = certain
-            found[f"certain {s} with types"] = (certain - 0.5) * total(data["type"] == 2 * s)
+            # Without the 1, all the samples that lack this type would tie at 0.
+            found[f"certain {s} with types"] = (certain - 0.5) * (1 + total(data["type"] == 2 * s))
     if world.hauls:
         residuals = state["haulsize.residuals"] / state["haulsize.unit.sd"][:, None]
         found["unrecorded hauls"] = total(residuals[:, ~world.recorded] ** 2)

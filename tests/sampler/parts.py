@@ -4,11 +4,12 @@ import numpy as np
 
 from caa._terms.spawning import Spawning
 
-from .world import Curve, Formula, Stocks, log_curve
+from .world import Curve, Formula, Stocks, Twice, log_curve
 
 WIDE, NARROW = ("lognormal", 0.6, 0.5), ("gamma", 4.0, 20.0)
 FISH = ("lognormal", 0.4, 0.25)
 RHO, BY_AGE = (0.0, 1.0), (("normal", 0.0, 0.4), (-0.5, 0.3))
+SMOOTH = Twice((0.0, 0.8))
 ERROR = np.array([[0.7, 0.3, 0.0], [0.3, 0.5, 0.4], [0.0, 0.2, 0.6]])
 STOCKS = Stocks(
     correct=np.array([[1.0, 0.6], [0.9, 0.7]]),

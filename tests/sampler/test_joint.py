@@ -21,7 +21,20 @@ from caa._sampler import (
 )
 
 from .geweke import scores
-from .parts import BY_AGE, ERROR, NARROW, RHO, SCHNUTE, SPAWNED, STOCKS, WIDE, age, size, weight
+from .parts import (
+    BY_AGE,
+    ERROR,
+    NARROW,
+    RHO,
+    SCHNUTE,
+    SMOOTH,
+    SPAWNED,
+    STOCKS,
+    WIDE,
+    age,
+    size,
+    weight,
+)
 from .world import Formula, Term, World, log_curve
 
 # A case has up to 300 scores, so a right sampler exceeds this about once in 500 cases.
@@ -115,11 +128,11 @@ WORLDS = {
     "flexible": World(
         age(
             Term("fixed", "year", 0.6),
-            Term("car", "area", WIDE, RHO),
-            Term("iid", "boat", WIDE, RHO),
-            rho=RHO,
+            Term("car", "area", NARROW, SMOOTH),
+            Term("iid", "boat", NARROW, SMOOTH),
+            rho=SMOOTH,
         ),
-        size("length", Term("iid", "boat", NARROW), by_age=BY_AGE),
+        size("length", Term("iid", "boat", NARROW), Term("trend", "year", 0.2), by_age=BY_AGE),
         IDLE,
         ages=(0, 5),
         fish=6,
@@ -141,7 +154,8 @@ WORLDS = {
             Term("iid", "year", WIDE),
             Term("trend", "boat", WIDE),
             Term("haulsize", "size", 0.7),
-            rho=RHO,
+            # Nearer 1, most units would hold one stock, and the test's chain would hardly move.
+            rho=(0.0, 0.85),
         ),
         size("length", curve=SPAWNED, by_age=BY_AGE),
         IDLE,
@@ -221,6 +235,7 @@ def spoil_shift(right, method="shift"):
         kernel, spoil = right(*args), change_argument(1, lambda prior: prior / 2)
 
         class Spoilt:
+            pooled, follow = kernel.pooled, kernel.follow
             shift = staticmethod(spoil(kernel.shift) if method == "shift" else kernel.shift)
             shift_correlated = staticmethod(spoil(kernel.shift_correlated))
 
@@ -279,7 +294,14 @@ FAULTS = {
     ),
     "classes": ("flexible", proportions, "update_classes", change_argument(4, lambda x: 3 * x)),
     "windows": ("flexible", proportions, "update_windows", change_argument(4, lambda x: 1.5 * x)),
-    "correlated shift": ("flexible", shift, "Translations", partial(spoil_shift, method="other")),
+    "correlated shift": (
+        "correlated terms",
+        shift,
+        "Translations",
+        partial(spoil_shift, method="other"),
+    ),
+    "separate shift": ("flexible", shift, "update_windows", change_argument(4, lambda x: x / 2)),
+    "sd that follows": ("flexible", scale, "constrain", change_result(lambda x: (x[0], 6 * x[1]))),
     "correlated scale": ("flexible", scale, "transport", change_result(lambda x: 0.0)),
     "spread": ("flexible", spread.Spread, "step", change_argument(2, lambda x: 1.3 * x)),
     "low rank": (

@@ -58,16 +58,25 @@ def centred(x):
     return x - x.mean(axis=-1, keepdims=True)
 
 
-def correlated(z, rho, ages):
+class Twice(tuple):
+    """The prior of a correlation whose precision is squared: over_age="ar2"."""
+
+
+def order(prior):
+    return 2 if isinstance(prior, Twice) else 1
+
+
+def correlated(z, rho, ages, prior):
     """Rows of z with the precision (1 - rho)² I + rho L within each stock, for each copy's rho."""
     steps = np.diff(np.eye(ages), axis=0)
     rho = rho[:, None, None]
-    root = np.linalg.cholesky(np.linalg.inv((1 - rho) ** 2 * np.eye(ages) + rho * steps.T @ steps))
+    covariance = np.linalg.inv((1 - rho) ** 2 * np.eye(ages) + rho * steps.T @ steps)
+    root = covariance if order(prior) == 2 else np.linalg.cholesky(covariance)
     return (z.reshape(len(z), -1, ages) @ root.swapaxes(1, 2)).reshape(z.shape)
 
 
 def keywords(sd, rho):
-    return f"sd={sd!r}" + (f', over_age="ar1", age_rho={rho!r}' if rho else "")
+    return f"sd={sd!r}" + (f', over_age="ar{order(rho)}", age_rho={rho!r}' if rho else "")
 
 
 @dataclass(frozen=True)
@@ -195,7 +204,7 @@ class Submodel:
             effects = root @ rng.standard_normal((copies, values.shape[-1], width))
             effects *= state[f"{key}.sd"][:, None, None]
             if term.rho:
-                effects = correlated(effects, state[f"{key}.age_rho"], ages)
+                effects = correlated(effects, state[f"{key}.age_rho"], ages, term.rho)
             state[key] = centred(effects) if width > 1 else effects
         return state
 
@@ -211,7 +220,7 @@ class Submodel:
                 found[term] = self.designs[term] @ state[key]
             else:
                 z = rng.standard_normal((len(state[key]), units, state[key].shape[2]))
-                z = correlated(z, state[f"{key}.age_rho"], ages) if term.rho else z
+                z = correlated(z, state[f"{key}.age_rho"], ages, term.rho) if term.rho else z
                 found[term] = state[f"{key}.sd"][:, None, None] * z
             if term.kind == "haulsize":
                 found[term] = found[term] * residuals[..., None]
@@ -306,7 +315,7 @@ class World:
 
     def unit_shapes(self, z, state):
         rho = state.get("age.unit.age_rho")
-        return z if rho is None else correlated(z, rho, len(self.ages))
+        return z if rho is None else correlated(z, rho, len(self.ages), self.age.formula.rho)
 
     def fish_sd(self, submodel, state):
         """By (copy, age)."""
