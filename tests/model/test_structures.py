@@ -97,7 +97,7 @@ def test_a_spectrum_of_a_terms_own_gives_what_the_built_in_one_does(samples):
     with registry.lending("own", Own):
         fits = [
             caa.Model(f"age ~ {term}", defaults="report").fit(samples, warmup=10, draws=8, **QUICK)
-            for term in ("own(boat, r=(0.1, 0.9))", 'iid(boat, over_age="ar1", age_rho=(0.1, 0.9))')
+            for term in ("own(boat, r=(0.1, 0.6))", 'iid(boat, over_age="ar1", age_rho=(0.1, 0.6))')
         ]
         own, built_in = (fit.predict(LANDINGS).draws()["number"] for fit in fits)
     np.testing.assert_allclose(own, built_in, rtol=1e-5)
@@ -125,7 +125,7 @@ def test_new_levels_and_simulated_effects_are_correlated(samples):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ('age ~ iid(boat, over_age="ar2")', "over_age is 'ar2'.*ar1"),
+        ('age ~ iid(boat, over_age="ar")', "over_age is 'ar'.*ar1"),
         ("age ~ iid(boat, age_rho=0.5)", 'correlation of over_age="ar1"'),
         ('age ~ unit(over_age="ar1", age_rho=1)', "between -1 and 1"),
         ('age ~ trend(boat, over_age="ar1")', "shape over ages already"),

@@ -301,7 +301,12 @@ FAULTS = {
         partial(spoil_shift, method="other"),
     ),
     "separate shift": ("flexible", shift, "update_windows", change_argument(4, lambda x: x / 2)),
-    "sd that follows": ("flexible", scale, "constrain", change_result(lambda x: (x[0], 6 * x[1]))),
+    "sd that follows": (
+        "flexible",
+        scale,
+        "constrain",
+        change_result(lambda x: (x[0], 6 * x[1] - 20 * x[0])),
+    ),
     "correlated scale": ("flexible", scale, "transport", change_result(lambda x: 0.0)),
     "spread": ("flexible", spread.Spread, "step", change_argument(2, lambda x: 1.3 * x)),
     "low rank": (

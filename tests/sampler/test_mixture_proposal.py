@@ -30,7 +30,7 @@ def walk(bend, draws):
 
 def test_a_curved_ridge_is_sampled_well():
     walker, z = walk(bend=1.0, draws=2000)
-    assert walker.ridge.fitted
+    assert walker.mixture.fitted
     moments = np.hstack([z, z**2 - 1])
     ess = convergence(moments[None])[0]
     assert ess.min() > 200
@@ -38,4 +38,4 @@ def test_a_curved_ridge_is_sampled_well():
 
 
 def test_a_straight_ridge_needs_only_the_ellipse():
-    assert not walk(bend=0.0, draws=1)[0].ridge.fitted
+    assert not walk(bend=0.0, draws=1)[0].mixture.fitted
