@@ -125,7 +125,7 @@ def test_new_levels_and_simulated_effects_are_correlated(samples):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ('age ~ iid(boat, over_age="ar")', "over_age is 'ar'.*ar1"),
+        ('age ~ iid(boat, over_age="ar")', "over_age is 'ar'. Did you mean"),
         ("age ~ iid(boat, age_rho=0.5)", 'correlation of over_age="ar1"'),
         ('age ~ unit(over_age="ar1", age_rho=1)', "between -1 and 1"),
         ('age ~ trend(boat, over_age="ar1")', "shape over ages already"),
