@@ -29,13 +29,14 @@ class Margins:
     """All the units, each level of the age formula's factors, and each cell of those factors.
 
     Margin m holds the units whose `columns[m]` have the `labels[m]`, and `crossed` marks the
-    cells. A unit counts by its `weight`, which follows its size if the model has haul size.
+    cells. The first, if there are any, is all the units. A unit counts by its `weight`, which
+    follows its size if the model has haul size.
     """
 
     def __init__(self, layout: Layout) -> None:
         units, groups = layout.age.units, layout.groups
         self.fish = np.bincount(groups.unit, groups.count * groups.weight, len(units))
-        self.weight = self.fish / (self.fish + _HALF_FISH) * _relative_sizes(layout)
+        self.weight = self.fish / (self.fish + _HALF_FISH)
         terms = [block.term for block in layout.age.terms if not block.term.numeric]
         factors = [x for x in dict.fromkeys(term.columns for term in terms) if "unit" not in x]
         # Boats and the like: most units are in levels that are too small to be margins.
@@ -44,6 +45,7 @@ class Margins:
             for term in terms
             if term.exchangeable and len(term.columns) == 1 and _is_fine(units, term.columns)
         ]
+        self.weight *= _relative_sizes(layout, clusters)
         cluster = np.arange(len(units))
         if clusters:
             coarsest = min(clusters, key=lambda columns: len(combinations(units, columns)[0]))
@@ -64,7 +66,8 @@ class Margins:
             least = _LEAST_UNITS if columns in ((), *factors) else _LEAST_IN_CELL
             enough = np.flatnonzero(count > least - 0.5)
             found += [(count[i], columns, tuple(labels[i])) for i in enough]
-        found = sorted(found, key=lambda margin: -round(margin[0], 6))[:_MOST_MARGINS]
+        found.sort(key=lambda margin: (margin[1] != (), -round(margin[0], 6)))
+        found = found[:_MOST_MARGINS] if found and found[0][1] == () else []
         self.columns, self.labels = ([margin[i] for margin in found] for i in (1, 2))
         self.crossed = np.array([x not in ((), *factors) for x in self.columns], bool)
 
@@ -84,7 +87,7 @@ def _is_fine(units: pd.DataFrame, columns: tuple[str, ...]) -> bool:
     )
 
 
-def _relative_sizes(layout: Layout) -> Array:
+def _relative_sizes(layout: Layout, clusters: list[tuple[str, ...]]) -> Array:
     """Each haul's size over that of others like it; 0 if it was not recorded."""
     units = len(layout.age.units)
     if not layout.haul:
@@ -92,7 +95,7 @@ def _relative_sizes(layout: Layout) -> Array:
     log_size, sizes = layout.log_haul_size[:units], np.zeros(units)
     (known,) = np.nonzero(np.isfinite(log_size))
     if len(known):
-        blocks = [block for block in layout.haul.blocks if not block.term.exchangeable]
+        blocks = [block for block in layout.haul.blocks if block.term.columns not in clusters]
         design = sparse.hstack([block.design[known] for block in blocks], format="csr")
         centred = log_size[known] - log_size[known].mean()
         sizes[known] = np.exp(centred - design @ lsqr(design, centred, 1.0, 1e-12, 1e-12)[0])

@@ -11,6 +11,7 @@ units are few the model stands as it is. docs/model.md has the equations.
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from caa._input.data import Landings
@@ -19,13 +20,13 @@ from caa._model.margins import Margins, combinations
 from caa._model.posterior import SAMPLED_SHARES, Posterior
 from caa._predict.cell import CellModel, Fish
 from caa._predict.effects import Draws
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa._util.messages import recording
 from caa._util.seeds import stream
 
 # How far, on the log scale, the model is thought to be out in a margin, and further in a cell.
 _MARGIN_SD, _CELL_SD = 0.6, 0.3
-_NEWTON_STEPS, _LEAST_FREEDOM = 12, 4
+_NEWTON_STEPS, _LEAST_FREEDOM, _LEAST_CLUSTERS = 12, 4, 5
 # A class with this many fish gets half of the correction to its mean size.
 _HALF_FISH = 3
 # The sampled units' times of year are rounded to half months.
@@ -45,7 +46,8 @@ class Calibration:
         self.layout = layout = posterior.layout
         margins, units = Margins(layout), layout.age.units
         self._at_landings = margins.design(landed.table)
-        table = units[[column for column in landed.table if column in units and column != "weight"]]
+        # A column that only the weighed fish have plays no part here, so any of its values will do.
+        table = pd.DataFrame({c: units.get(c, x.iloc[0]) for c, x in landed.table.items()})
         time = (np.floor(units["year_fraction"] * _TIMES) + 0.5) / _TIMES
         time = units["year_fraction"].groupby(time).transform("mean")
         with recording(mute=True):
@@ -62,15 +64,19 @@ class Calibration:
         seen, measured, seen_cubes = posterior.sampled.astype(float)
         weight = np.tile(margins.weight[:, None], (1, mean.shape[1]))
         if layout.length:
-            count = measured.sum(axis=1)
-            seen = np.column_stack([seen, seen_cubes.sum(axis=1) / np.maximum(count, _TINY)])
+            # A fish without a length is taken to be like the measured ones of its class.
+            usual = (cubes.mean(axis=0) / shares.mean(axis=0)).mean(axis=0)
+            usual = (seen_cubes.sum(axis=0) + usual) / (measured.sum(axis=0) + 1)
+            total = seen_cubes.sum(axis=1) + (seen * margins.fish[:, None] - measured) @ usual
+            seen = np.column_stack([seen, total / margins.fish])
             # An error in size matters in proportion to the size.
-            weight[:, -1] *= (count > 0) / mean[self._cell, -1]
+            weight[:, -1] /= mean[self._cell, -1]
         latent = posterior.flat[SAMPLED_SHARES]
         self._latent_centre = latent.mean(axis=0, dtype=float)
 
-        self._cluster = self._clusters(landed)
-        clusters = _indicator(self._cluster)
+        cluster = self._coarsest(landed)
+        resampled = cluster.max() + 1 >= _LEAST_CLUSTERS
+        clusters = _indicator(cluster if resampled else np.arange(len(units)))
         residuals = clusters @ (weight * (seen - mean[self._cell]))
         expected = weight * mean[self._cell]
         multinomial, doubt = np.zeros((2, mean.shape[1]))
@@ -88,7 +94,13 @@ class Calibration:
         self._bias = self._rake(by_cell @ (weight * seen), by_cell @ expected, dispersion)
         self._raked = np.exp(self._design @ self._bias)
         self._expected = (by_cell @ expected) * self._raked
-        self._noise_filter, self._posterior_filter = self._filters(dispersion + doubt / total)
+        # Too few clusters cannot be resampled, and then the posterior keeps all its spread.
+        filters = self._filters(dispersion + doubt / total)
+        self._noise_filter, self._posterior_filter = (x * resampled for x in filters)
+        # Taking spread out of a logarithm lowers the mean, which this puts back.
+        narrowed = means * np.exp(-self._design @ self._removed(means))
+        self._lost = (self._expected * narrowed.mean(axis=0) / mean).sum(axis=0)
+        self._lost = (self._lost + _TINY) / (self._expected.sum(axis=0) + _TINY)
 
         # What each cluster adds to each cell: its observations, and its weight in two versions.
         self._observed = clusters @ _row_products(self._design[self._cell], weight * seen)
@@ -101,13 +113,14 @@ class Calibration:
             count = measured[margins.weight > 0].sum(axis=0)
             self._size_at_age = count / (count + _HALF_FISH) * np.log(observed / modelled + _TINY)
 
-    def _clusters(self, landed: Cells) -> np.ndarray:
-        """Units are resampled together if they share a level that prediction averages over."""
-        units = self.layout.age.units
-        averaged = [block.term for block, placed in landed.placed.items() if placed.design is None]
+    def _coarsest(self, landed: Cells) -> Index:
+        """Each unit's level in the coarsest factor of age or length that is averaged over."""
+        units, placed = self.layout.age.units, landed.placed
+        blocks = (b for s in (self.layout.age, *self.layout.length) for b in s.terms if b in placed)
+        averaged = [block.term for block in blocks if placed[block].design is None]
         absent = {tuple(c for c in term.columns if c not in landed.table) for term in averaged}
-        found = [combinations(units, x)[1] for x in sorted(absent) if set(x) <= set(units)]
-        return min([x for x in found if x.any()], key=np.max, default=np.arange(len(units)))
+        found = [combinations(units, columns)[1] for columns in sorted(absent)]
+        return min(found, key=np.max, default=np.arange(len(units)))
 
     def _moments(self, draws: Draws, rng: np.random.Generator) -> tuple[Array, Array]:
         """At the sampled cells, each class's share, and that times its mean length³."""
@@ -151,6 +164,11 @@ class Calibration:
         first, second = ((vectors * x[:, None]) @ vectors.swapaxes(1, 2) for x in (noise, removed))
         return first, second
 
+    def _removed(self, means: Array) -> Array:
+        """The posterior's deviation that the bootstrap replaces, by (draw, margin, quantity)."""
+        errors = self._design.T @ (self._expected * (np.log(means) - self._log_centre))
+        return (self._posterior_filter @ errors.T).T
+
     def _bootstrap(self, means: Array, rng: np.random.Generator) -> Array:
         """Errors in the margins' totals, by (draw, margin, quantity).
 
@@ -170,19 +188,17 @@ class Calibration:
         """What multiplies each quantity, by (draw, landed cell, quantity)."""
         means = self._quantities(*self._moments(draws, rng))
 
-        def spread(matrices: Array, totals: Array) -> Array:
-            return self._at_landings @ (matrices @ totals.T).T
-
-        modelled = self._design.T @ (self._expected * (np.log(means) - self._log_centre))
+        errors = self._bootstrap(means, rng)
         # The doubt about the sampled fish's own ages stays.
-        latent = np.zeros(modelled.shape)
+        latent = np.zeros(errors.shape)
         latent[..., : self.layout.age.classes] = draws[SAMPLED_SHARES] - self._latent_centre
-        noise = spread(self._noise_filter, self._bootstrap(means, rng))
-        noise += spread(self._posterior_filter, latent)
+        noise = self._noise_filter @ errors.T + self._posterior_filter @ latent.T
+        noise = self._at_landings @ noise.T
         # Errors in a total add, but must leave it positive.
         factors = np.where(noise > -0.5, 1 + noise, -0.25 / np.minimum(noise, -0.5))
-        bias = self._at_landings @ self._bias
-        return factors * np.exp(bias - spread(self._posterior_filter, modelled))
+        return (
+            factors / self._lost * np.exp(self._at_landings @ (self._bias - self._removed(means)))
+        )
 
     def adjust(self, hauls: list[Fish], draws: Draws, rng: np.random.Generator) -> list[Fish]:
         """The fish of the landed cells, calibrated."""
@@ -208,7 +224,7 @@ class Calibration:
         ]
 
 
-def _indicator(group: np.ndarray) -> sparse.csr_array:
+def _indicator(group: Index) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
 
 

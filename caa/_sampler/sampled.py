@@ -31,8 +31,13 @@ class Sampled:
             shares[read] = shares[read] * (1 + delta * shares.shape[1]) - delta
         return shares
 
+    @property
+    def is_due(self) -> bool:
+        """Whether this sweep's true ages are looked at, and so must be drawn with their sizes."""
+        return not (self.chain.adapting or (self.chain.sweep - self.chain.warmup) % _PERIOD)
+
     def step(self) -> None:
-        if self.chain.adapting or (self.chain.sweep - self.chain.warmup) % _PERIOD:
+        if not self.is_due:
             return
         shares, measured, cubes = self._sums
         shares += self._shares()

@@ -157,7 +157,8 @@ class Sampler:
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)
             self.proportions.catch_up()
-        self.draw_true_ages(counts_only=bool(self.sizes) and not self.sizes[0].is_due)
+        readers = [*self.sizes, *filter(None, [self.sampled])]
+        self.draw_true_ages(counts_only=bool(self.sizes) and not any(x.is_due for x in readers))
         for step in self.steps:
             step.step()
         if self.hamiltonian and chain.sweep >= self._aged_sweeps:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import caa
-from caa._api import model as model_module
+from caa._api import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
 
@@ -31,7 +31,7 @@ def samples():
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    monkeypatch.setattr(model_module, "add_draws", lambda *_, **__: pytest.fail("It sampled."))
+    monkeypatch.setattr(sampling, "run_chains", lambda *_, **__: pytest.fail("It sampled."))
 
 
 def catch(formula, samples, landings=LANDINGS, **options):

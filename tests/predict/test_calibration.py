@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import linalg
 
 import caa
 
@@ -109,3 +110,26 @@ def test_numbers_are_kept_and_a_cv_reaches_the_total(fit):
     np.testing.assert_allclose(total, 4000)
     total = fit.predict(counted.assign(cv=[0.0, 0.2])).draws()["number"].sum("age")
     assert np.log(float(total.std()) / 600) == pytest.approx(0, abs=4 / np.sqrt(2 * 60))
+
+
+def test_fish_whose_age_may_be_misread_all_count_and_a_fit_goes_on_exactly():
+    samples = hauls(16)
+    samples.loc[samples["unit"] >= 8, "age"] = np.nan
+    chances = linalg.block_diag(np.eye(2), [[0.8, 0.2], [0.2, 0.8]])
+    model = caa.Model("age ~ 1", ages=(1, 4), age_error=pd.DataFrame(chances, AGES, AGES))
+    whole, half = (model.fit(samples, **SAMPLER | {"draws": draws}) for draws in (30, 15))
+    assert whole._posterior.sampled[1].sum() == pytest.approx(len(samples))
+    np.testing.assert_allclose(half.extend(15)._posterior.sampled, whole._posterior.sampled, 1e-5)
+
+
+def test_columns_of_the_weights_alone_leave_the_resampling_of_units_as_it_is():
+    samples = hauls(40)
+    weights = samples.assign(lab=samples["unit"] % 2, kind=samples["unit"] // 20)
+
+    def spread(formula):
+        model = caa.Model("age ~ 1", formula, defaults="flexible")
+        fit = model.fit(samples, weights, **SAMPLER | {"draws": 200})
+        return fit.predict(LANDINGS.assign(kind=[0, 1])).at_age()["cv"]
+
+    ratio = spread("weight ~ iid(lab, sd=0.01) + kind") / spread("weight ~ 1")
+    assert (np.abs(np.log(ratio)) < 4 / np.sqrt(200)).all()

@@ -21,7 +21,12 @@ def test_the_summary_by_hand_counts_failed_and_unconverged_replicates(small):
 
     found = [{"model": x} for x in (record(9, 300), record(13, 5), "It broke.")]
     with pytest.warns(caa.DataWarning, match="in 1 of 3 replicates"):
-        result = Coverage(small, estimates_table(found, pd.Index([4], name="age"), "method"), [])
+        result = Coverage(
+            small.name,
+            small.interval,
+            estimates_table(found, pd.Index([4], name="age"), "method"),
+            [],
+        )
     row = result.summary().iloc[0]
     assert row.tolist()[:8] == ["study", "model", 4, 0.5, 4, 1, np.sqrt(5), 2]
     assert row[["coverage_se", "bias_se", "unconverged", "failed"]].tolist() == [0.5, 2, 1, 1]

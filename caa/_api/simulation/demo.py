@@ -31,12 +31,10 @@ neighbours = "neighbours.csv"      # pairs of adjacent areas, for car(area)
 # A bare name is a fixed factor, iid a random one and car a spatial one; `caa terms` lists them all.
 # Length and weight take the same terms unless they are given formulas of their own.
 formulas = ["age ~ quarter + iid(gear) + car(area)"]
-defaults = "flexible"              # our best model; "report" is that of the ECA report
 ages = [2, 11]
 defaults = "flexible"              # our best model for all that the formulas leave out
 
 [sampler]
-target_ess = 400                   # go on drawing until the main ages have converged
 seed = 1                           # the same seed gives the same result
 target_ess = 400                   # draw until the main ages have this effective sample size
 
