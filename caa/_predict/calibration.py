@@ -194,8 +194,11 @@ class Calibration:
         latent[..., : self.layout.age.classes] = draws[SAMPLED_SHARES] - self._latent_centre
         noise = self._noise_filter @ errors.T + self._posterior_filter @ latent.T
         noise = self._at_landings @ noise.T
-        # Errors in a total add, but must leave it positive.
-        factors = np.where(noise > -0.5, 1 + noise, -0.25 / np.minimum(noise, -0.5))
+        # Errors in a total add, but must leave it positive. Those in size are made to add to the
+        # number of fish in a kilogram, whose mean they would otherwise raise.
+        power = np.where(np.arange(noise.shape[-1]) < self.layout.age.classes, 1, -1)
+        noise *= power
+        factors = np.where(noise > -0.5, 1 + noise, -0.25 / np.minimum(noise, -0.5)) ** power
         return (
             factors / self._lost * np.exp(self._at_landings @ (self._bias - self._removed(means)))
         )
