@@ -156,7 +156,8 @@ def test_all_parts_together_and_saved(tmp_path):
         stratum_width=10,
         parts={0: 2, 80: 1},
     )
-    found = fit(chosen, simulation.samples)
+    # The sd between units gets an effective draw in 40 here, and its own sd must be known.
+    found = fit(chosen, simulation.samples, draws=1500)
     assert_recovers(found, simulation)
     found.save(tmp_path / "fit.nc")
     loaded = caa.load(tmp_path / "fit.nc")

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class AgeSubmodel(Submodel):
     """Proportions in the classes stock × age.
 
-    `directions` holds each directed term's shapes as orthogonal rows that sum to zero.
+    `directions` holds each low-rank term's shapes as orthogonal rows that sum to zero.
     Effects that are correlated over ages are independent along the rows of `cosines`.
     """
 
@@ -52,7 +52,7 @@ class AgeSubmodel(Submodel):
                 self.directions[block] = np.ascontiguousarray(
                     rotation @ (shapes - shapes.mean(0)).T
                 )
-                self.directed[block] = len(rotation)
+                self.low_rank[block] = len(rotation)
 
     def logits(self, block: Block, effects: Array) -> Array:
         """What a term adds to the logits, by (..., row, class).

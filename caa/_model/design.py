@@ -73,9 +73,10 @@ def adapt(specification: Specification, dataset: Dataset) -> Specification:
         adapted.length_only = "key"
     if dataset.weights:
         changes = [(t.call, _for_weights(t, dataset, dataset.weights)) for t in plan.terms]
-        if any(old != new for old, new in changes):
-            calls = parse_formula(plan.text).calls
-            kept = (next((new for old, new in changes if old == call), call) for call in calls)
+        calls = parse_formula(plan.text).calls
+        kept = [next((new for old, new in changes if old == call), call) for call in calls]
+        kept += _without_units(dataset.weights, calls) if dataset.key else []
+        if kept != list(calls):
             formula = parse_formula(f"weight ~ {' + '.join(map(write_call, filter(None, kept)))}")
             adapted.plans = {**adapted.plans, "weight": adapted._plan(formula)}
     column = specification.haul_column
@@ -84,6 +85,20 @@ def adapt(specification: Specification, dataset: Dataset) -> Specification:
             f"No weighed unit has a {column}. Fill it in, or remove haulsize({column})."
         )
     return adapted
+
+
+def _without_units(weighed: Samples, calls: Sequence[Call]) -> list[Call | None]:
+    """With one fish in each unit, the two spreads would trade off until one of them vanished."""
+    fish = weighed.fish
+    if fish["count"].sum() > fish["unit"].nunique() or any(x.name == "unit" for x in calls):
+        return []
+    note(
+        f"No two weighed fish of {weighed.name} share a unit, so the spread of weight between "
+        "fish stands for that between units too.",
+        kind="design",
+        place=weighed.name,
+    )
+    return [Call("unit", (), {"sd": 0.001})]
 
 
 def _for_weights(term: TermPlan, dataset: Dataset, weighed: Samples) -> Call | None:

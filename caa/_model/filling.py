@@ -37,7 +37,7 @@ def derived_formula(
     """A formula with the age formula's terms, less their `sd`, whose scale is the age model's."""
     parts = [first] if first else []
     for term in terms:
-        if not term.is_directed and (haul_size or not term.is_haul_size):
+        if not term.has_own_shape and (haul_size or not term.is_haul_size):
             keywords = {key: x for key, x in term.call.keywords.items() if key != "sd"}
             parts.append(write_call(replace(term.call, keywords=keywords)))
     return parse_formula(f"{response} ~ {' + '.join(parts) or 1}")
@@ -69,7 +69,7 @@ def with_correlation(formula: Formula, plan: Plan) -> Formula:
     free = {
         term.call.span
         for term in plan.terms
-        if term.term.random and not (term.is_directed or term.over_age)
+        if term.term.random and not (term.has_own_shape or term.over_age)
     }
     parts = [
         write_call(replace(call, keywords=call.keywords | {"over_age": "ar2"}))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class GaussianSubmodel(Submodel):
-    """A log response that is linear in features: 1, g, and each directed term's shapes.
+    """A log response that is linear in features: 1, g, and each low-rank term's shapes.
 
     The axis of directions is measured from `centre`: the mean log age of the age groups, or the
     mean log length of the fish. Haul size has no regressor, and so only the first feature.
@@ -65,7 +65,7 @@ class GaussianSubmodel(Submodel):
         for block in self.terms:
             shapes = block.directions(np.linspace(-1, 1, 9))
             if shapes is not None:
-                self.directed[block] = shapes.shape[1]
+                self.low_rank[block] = shapes.shape[1]
                 self._add_features(block, shapes.shape[1])
 
     def relative_sd(self, values: Mapping[str, Any], prefix: str = "") -> Array:
@@ -124,15 +124,15 @@ class GaussianSubmodel(Submodel):
         return g
 
     def shapes(self, block: Block, log_x: Array) -> Array:
-        """A directed term's features at any array of the log regressor, on a new last axis."""
+        """A low-rank term's features at any array of the log regressor, on a new last axis."""
         shapes = block.directions(log_x.ravel() - self.centre)
-        if shapes is None or shapes.shape[1] != self.directed[block]:
+        if shapes is None or shapes.shape[1] != self.low_rank[block]:
             raise InputError(f"{block.call.text} must give the same directions on every axis.")
         return shapes.reshape(*log_x.shape, -1)
 
     def fixed_features(self, x: Array) -> Array:
         """The features of shape (point, node, feature), with the place of g left at 1."""
         features = np.ones((len(x), len(self.node_weights), self.width))
-        for block in self.directed:
+        for block in self.low_rank:
             features[..., self.features[block]] = self.shapes(block, np.log(x))[:, None]
         return features

@@ -40,7 +40,7 @@ class Margins:
         terms = [block.term for block in layout.age.terms if not block.term.numeric]
         factors = [x for x in dict.fromkeys(term.columns for term in terms) if "unit" not in x]
         # Boats and the like: most units are in levels that are too small to be margins.
-        clusters = [
+        clusters: list[tuple[str, ...]] = [
             term.columns
             for term in terms
             if term.exchangeable and len(term.columns) == 1 and _is_fine(units, term.columns)
@@ -82,9 +82,8 @@ class Margins:
 
 def _is_fine(units: pd.DataFrame, columns: tuple[str, ...]) -> bool:
     sizes = np.bincount(combinations(units, columns)[1])
-    return columns == (WHOLE,) or (
-        len(sizes) > 3 * _LEAST_UNITS and np.median(sizes) < _LEAST_UNITS
-    )
+    small = len(sizes) > 3 * _LEAST_UNITS and np.median(sizes) < _LEAST_UNITS
+    return bool(small) or columns == (WHOLE,)
 
 
 def _relative_sizes(layout: Layout, clusters: list[tuple[str, ...]]) -> Array:

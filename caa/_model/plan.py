@@ -53,7 +53,7 @@ class TermPlan:
                 f"This term has an effect that depends on age, which only the age formula can "
                 f"take. Remove it from the {response} formula."
             )
-        if self.over_age and self.is_directed:
+        if self.over_age and self.has_own_shape:
             raise call.error(
                 "This term has a shape over ages already, so it cannot be correlated over them. "
                 'Remove over_age, or write iid(..., over_age="ar1").'
@@ -76,7 +76,7 @@ class TermPlan:
         return isinstance(self.term, HaulSize)
 
     @property
-    def is_directed(self) -> bool:
+    def has_own_shape(self) -> bool:
         """Whether its effects have a shape over ages that the term gives them."""
         return type(self.term).directions is not Term.directions or self.is_by_age
 
@@ -132,7 +132,7 @@ class Plan:
         if self.growth and (by := self.growth.by):
             # The levels differ in their final size too, and this term has the tables checked.
             own = replace(self.growth.call, name="fixed", arguments=(by,), keywords={})
-            if not any(t.term.columns == (by,) and not t.is_directed for t in self.terms):
+            if not any(t.term.columns == (by,) and not t.has_own_shape for t in self.terms):
                 self.terms.append(TermPlan(replace(own, expanded=True), defaults, self.response))
         self.constant = sds.pop("constant")
         self.noise = Parameters({f"{name}.sd": prior for name, prior in sds.items()} | others)
@@ -141,7 +141,7 @@ class Plan:
                 "fish(by=age) needs a curve of age, such as log(age). Remove it from this formula."
             )
         for term in self.terms:
-            if term.term.columns == ("unit",) and not term.is_directed:
+            if term.term.columns == ("unit",) and not term.has_own_shape:
                 raise term.call.error("The unit effect is always present. Remove this term.")
 
     def _reserved(self, call: Call, sd: Prior | float) -> dict[str, Prior | float]:
@@ -169,7 +169,7 @@ class Plan:
         if not call.arguments or call.arguments[0] not in allowed:
             raise call.error(f"Write {' or '.join(f'{call.name}({x})' for x in allowed)}.")
         taken = inspect.signature(registry.kind_of(call)).parameters
-        ours = {
+        ours: dict[str, Any] = {
             k: call.keywords[k] for k in ("by", "vary") if k in call.keywords and k not in taken
         }
         growth, priors = registry.construct(_without(call, *ours), {"sd": defaults.constant})

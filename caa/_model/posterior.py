@@ -40,8 +40,8 @@ def variables(layout: Layout) -> dict[str, Variable]:
                 {f"{block.name}.level": levels} if block in submodel.terms else {}
             )
             shape: tuple[int, ...] = (len(levels),)
-            if block in submodel.directed:
-                shape += (submodel.directed[block],)
+            if block in submodel.low_rank:
+                shape += (submodel.low_rank[block],)
                 axes[f"{block.name}.direction"] = list(range(shape[1]))
             elif submodel is layout.age and not block.by_age:
                 shape += (layout.age.classes,)

@@ -104,7 +104,7 @@ class Specification:
         if own and not terms:
             raise InputError(f"{own.text}\nNo other formula has haulsize(...). Add it to one.")
         for term in own.terms if own else ():
-            if term.is_haul_size or term.is_directed:
+            if term.is_haul_size or term.has_own_shape:
                 raise term.call.error("The haul-size formula cannot have this term. Remove it.")
         return terms[0].term.columns[0] if terms else None
 

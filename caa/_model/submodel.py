@@ -55,7 +55,7 @@ class Submodel:
         ]
         self.blocks = [self.constant, *self.terms]
         # The terms that act on chosen directions, and how many each has.
-        self.directed: dict[Block, int] = {}
+        self.low_rank: dict[Block, int] = {}
 
     def _key(self, label: str) -> str:
         # NetCDF names cannot hold a slash.
@@ -72,7 +72,7 @@ class Submodel:
         fixed = [
             b
             for b in self.terms
-            if not (b.term.random or b.is_haul_size or b.by_age or b in self.directed)
+            if not (b.term.random or b.is_haul_size or b.by_age or b in self.low_rank)
         ]
 
         def rank(*blocks: Block) -> int:

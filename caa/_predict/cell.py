@@ -146,7 +146,7 @@ class CellModel:
         intercept = coefficients.values[..., 0] + coefficients.haul_slope * residual[:, None]
         mean = (g * values[:, :, 1] if submodel.slope else g) + intercept[..., None, None]
         variance = variances[:, :, 0] + coefficients.by_age
-        for block in submodel.directed:
+        for block in submodel.low_rank:
             shapes = submodel.shapes(block, np.log(self.exact_ages))[self.time]
             features = submodel.features[block]
             mean += _each_cell(shapes, coefficients.values[..., features])
@@ -173,13 +173,13 @@ def _given_length(
     slope = values[:, :1, 1]
     log_weight = slope * mean
     log_weight += intercept[..., None, None] + 0.5 * (slope**2 * variance + variances[:, :, 0])
-    if not submodel.directed:
+    if not submodel.low_rank:
         return np.exp(log_weight, out=log_weight)
     total = np.zeros(log_weight.shape)
     for z, weight in zip(*normal_rule(1), strict=True):
         # The power of length has been taken into the normal, which it shifts.
         log_length, exponent = mean + slope * variance + np.sqrt(variance) * z, log_weight
-        for block in submodel.directed:
+        for block in submodel.low_rank:
             shapes = np.moveaxis(submodel.shapes(block, log_length), -1, 0)
             for x, j in zip(shapes, submodel.features[block], strict=True):
                 exponent = exponent + x * (values[:, :, j] + 0.5 * x * variances[:, :, j])

@@ -30,7 +30,7 @@ class Shares:
         variance = draws["age.unit.sd"][:, None, None] ** 2 * age.variances(draws)[:, None]
         self.logits = np.zeros((len(variance), cells, age.classes))
         self._cosines, self._correlated = age.cosines, bool(age.plan.over_age)
-        directed = []
+        low_rank = []
         for block in (block for block in age.blocks if not block.is_haul_size):
             landed, directions = effects[block], age.directions.get(block)
             if not landed.averaged:
@@ -45,13 +45,13 @@ class Shares:
                 variance = variance + landed.variance(draws)[..., None] * spectrum
                 self._correlated |= bool(block.over_age)
             else:
-                directed.append((landed.variance(draws), directions))
+                low_rank.append((landed.variance(draws), directions))
         # Cells that differ in their noise are each treated as a draw of its own.
-        shape = np.broadcast_shapes(variance.shape[:2], *(v.shape for v, _ in directed))
+        shape = np.broadcast_shapes(variance.shape[:2], *(v.shape for v, _ in low_rank))
         self._kinds, count = shape[1], shape[0] * shape[1]
         self._variance = np.broadcast_to(variance, (*shape, age.classes)).reshape(count, -1)
-        directed = [(np.broadcast_to(v, shape).ravel(), rows) for v, rows in directed]
-        self._axes = _principal_axes(directed, count, age.classes)
+        low_rank = [(np.broadcast_to(v, shape).ravel(), rows) for v, rows in low_rank]
+        self._axes = _principal_axes(low_rank, count, age.classes)
 
     def shifted(self, shifts: Array) -> Iterator[Array]:
         """The mean proportions with each shift of `shifts[draw, shift, class]` in turn."""
@@ -84,7 +84,7 @@ def _independent_shares(logits: Array, shifts: Array, sd: Array) -> Iterator[Arr
 
 
 def _principal_axes(spread: list[tuple[Array, Array]], draws: int, classes: int) -> Array:
-    """Rows whose standard normal multiples sum to the averaged directed terms, for each draw."""
+    """Rows whose standard normal multiples sum to the averaged low-rank terms, for each draw."""
     if not spread:
         return np.zeros((draws, 0, classes))
     _, sizes, span = np.linalg.svd(np.vstack([rows for _, rows in spread]), full_matrices=False)

@@ -139,7 +139,7 @@ class Prediction:
             number = amounts.fish(batch, per_kg)
             parts = np.zeros((3, *per_kg.shape, shape[2]))
             for fish in hauls:
-                sizes = 1, np.exp(fish.mean + 0.5 * fish.variance), fish.weight
+                sizes = np.ones(1), np.exp(fish.mean + 0.5 * fish.variance), fish.weight
                 for part, size in zip(parts, sizes, strict=True):
                     part += (fish.share * size).sum(axis=-1)
             for out, x in zip((totals.number, totals.length, totals.weight), parts, strict=True):

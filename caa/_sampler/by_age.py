@@ -52,7 +52,7 @@ class ByAge:
         return (self.design @ (self.effects if effects is None else effects)).reshape(self._shape)
 
     def draw(self, response: Array) -> None:
-        """Update the parameters and effects, given the logits less the directed terms and this.
+        """Update the parameters and effects, given the logits less the low-rank terms and this.
 
         The block's effects must be drawn anew after it.
         """
@@ -86,8 +86,8 @@ class ByAge:
 
     def shift(self, logits: Array, rate: Array, counts: Array) -> None:
         prior = self.walker.structure()[0] * self.walker.values["sd"] ** -2
-        columns = (x.reshape(-1, 1) for x in (logits, rate, counts))
-        self._shift.move(self.effects, prior, *columns, None, self.chain.rng)
+        logits, rate, counts = (x.reshape(-1, 1) for x in (logits, rate, counts))
+        self._shift.move(self.effects, prior, logits, rate, counts, None, self.chain.rng)
 
     def information(self, of_logits: Array) -> Array:
         """The precision that independent `of_logits` give each effect."""

@@ -29,7 +29,9 @@ class Problem:
             if self._kept is not None:
                 cell = cells_of(whole)
                 kept = np.bincount(cell[self._kept], weight[self._kept]) + 1e-300
-                weight = (weight / kept[cell] * np.bincount(cell, weight)[cell])[self._kept]
+                weight = (weight * (np.bincount(cell, weight) / kept)[cell])[self._kept].astype(
+                    float
+                )
             self.margins = margins.design(units).T * weight
 
     @cached_property

@@ -44,7 +44,7 @@ class Proportions:
         self.blocks = [
             Effects(chain, b, _PERIOD)
             for b in submodel.blocks
-            if not (b in submodel.directed or b.by_age)
+            if not (b in submodel.low_rank or b.by_age)
         ]
         self.system = system = System([Part(effects) for effects in self.blocks])
         self.low_rank = [

@@ -142,7 +142,7 @@ class Regression:
         if self._features(curve) is None:
             return -math.inf
         gram, products, squares, log_determinant, fish = self._equations(curve, ratio)
-        fish = self._sums()[1] if self.spread else fish
+        fish = self._sums()[1] or fish
         return self.system.condition(gram, products, variance) - 0.5 * (
             squares / variance + log_determinant + fish * math.log(variance)
         )
@@ -180,7 +180,7 @@ class Regression:
         self.write_means(mean)
         self.changed, ages = True, len(self.submodel.ages)
         squares = (squares + mean * (n * mean - 2 * total)) * self._row_used
-        fish = np.bincount(self._group, n * self._row_used, ages)
+        fish = np.bincount(self._group, n * self._row_used, ages).astype(float)
         return fish, np.maximum(np.bincount(self._group, squares, ages), 0)
 
     def fish_sd(self) -> Array:
@@ -227,5 +227,5 @@ class Regression:
         for effects in self.blocks:
             block, basis = effects.block, effects.block.precision.basis
             found = [(basis @ recorded[:, s].T).T for p, s in spans if p.effects is effects]
-            directed = block in self.submodel.directed
-            draws[block.name] = np.stack(found, axis=-1) if directed else found[0]
+            low_rank = block in self.submodel.low_rank
+            draws[block.name] = np.stack(found, axis=-1) if low_rank else found[0]

@@ -157,8 +157,8 @@ class Sampler:
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)
             self.proportions.catch_up()
-        readers = [*self.sizes, *filter(None, [self.sampled])]
-        self.draw_true_ages(counts_only=bool(self.sizes) and not any(x.is_due for x in readers))
+        read = not self.sizes or self.sizes[0].is_due or (self.sampled and self.sampled.is_due)
+        self.draw_true_ages(counts_only=not read)
         for step in self.steps:
             step.step()
         if self.hamiltonian and chain.sweep >= self._aged_sweeps:

@@ -39,7 +39,7 @@ WORLDS = {
         size("length", Term("trend", "boat", 0.6), Term("trend", "year", 0.4)),
         weight(),
     ),
-    "directed weight": World(
+    "low-rank weight": World(
         age(), size("length"), weight(Term("trend", "boat", 0.3), Term("trend", "gear", 0.4))
     ),
     "haul size in age": World(

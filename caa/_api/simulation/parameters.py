@@ -144,7 +144,7 @@ class _Chooser:
             with block.blamed():
                 shape = self.variables[block.name].shape
                 effects = draw_effects(block.precision, own, shape, self.rng, block)
-        if submodel is self.layout.age and not (block in submodel.directed or block.by_age):
+        if submodel is self.layout.age and not (block in submodel.low_rank or block.by_age):
             effects = effects - effects.mean(axis=1, keepdims=True)
         if np.abs(block.precision.constraints @ effects).max(initial=0) > 1e-4:
             raise InputError(

@@ -47,7 +47,8 @@ class Draws:
 
     def _map(self, change: Callable[[Array], Array], **fields: Any) -> "Draws":
         totals = "number", "length", "weight", "at_length", "age_length"
-        return replace(self, **(fields | {name: change(getattr(self, name)) for name in totals}))
+        fields |= {name: change(getattr(self, name)) for name in totals}
+        return replace(self, **fields)
 
     def of_sexes(self, positions: Iterable[int]) -> "Draws":
         """These sexes in this order, or with no positions, the sum over all."""

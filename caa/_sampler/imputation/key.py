@@ -156,7 +156,7 @@ class Key:
         A normal distribution around the mode has too long a tail toward more of a rare age.
         """
         rng, centre = np.random.default_rng(0), self.model.centre
-        mode, drawn = fish @ softmax(self._logits(centre, unit, z)), 0.0
+        mode, drawn = fish @ softmax(self._logits(centre, unit, z)), np.zeros(centre.shape[2])
         for _ in range(_ANTITHETIC_PAIRS):
             away = self.model.deviation(rng)
             for x in centre + away, centre - away:

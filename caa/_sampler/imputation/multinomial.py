@@ -41,7 +41,7 @@ class Spread:
         return np.tensordot(self.variances, self.shapes, 1)
 
     def precision(self) -> Array:
-        return np.linalg.inv(self.covariance())
+        return np.linalg.inv(self.covariance()).astype(float)
 
     def update(self, squares: Array, uncertainty: Array, count: int) -> None:
         """One step of the fixed point, with the guess as one degree of freedom more.
@@ -84,7 +84,7 @@ class Effect:
 
     def prior(self) -> Array:
         structure = np.eye(self.shape[0]) if self.structure is None else self.structure
-        return np.kron(structure, self.spread.precision())
+        return np.kron(structure, self.spread.precision()).astype(float, copy=False)
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,8 @@ class Multinomial:
             before, chances = evaluate(self.mode, self.own_mode)
             slope, curvature = _derivatives(counts, chances, rows)
             # Each unit's own effect is eliminated first.
-            own_covariance = np.linalg.inv(curvature[:, :classes, :classes] + own_prior)
+            own_precision = curvature[:, :classes, :classes] + own_prior
+            own_covariance = np.linalg.inv(own_precision).astype(float, copy=False)
             own_root = np.linalg.cholesky(own_covariance)
             own_covariance[~clustered] = own_root[~clustered] = 0
             self.coupling = own_covariance @ curvature[:, :classes]

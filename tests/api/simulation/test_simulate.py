@@ -43,7 +43,7 @@ def assert_binomial(observed, chances):
         ["age ~ 1", "length ~ von_bertalanffy(age, spawning=(0.3, 2))"],
         ["age ~ gear", "weight ~ log(age) + gear + trend(boat)"],
     ],
-    ids=["boats", "directed", "haul-size", "nodes", "2001"],
+    ids=["boats", "low-rank", "haul-size", "nodes", "2001"],
 )
 def test_the_true_catch_is_that_of_very_many_hauls(formulas):
     fleet = units(6000, measured=6, aged=6)

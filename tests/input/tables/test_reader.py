@@ -259,7 +259,7 @@ def test_a_stray_cell_in_the_far_corner_is_refused(read):
 
 
 def test_the_order_of_labels_needs_no_numpy():
-    code = "import sys, caa._input.tables.order, caa._settings; sys.exit('numpy' in sys.modules)"
+    code = "import sys, caa._input.tables.order, caa._cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
