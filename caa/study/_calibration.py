@@ -118,7 +118,7 @@ def calibrate(
     seed = resolve_seed(seed)
     prior: dict[str, Any] = {"parameters": "prior", "length_step": None, "plus_group": None}
     ranking = _Ranking(replace(find_scenario(scenario), **prior))
-    with recording() as notes:
+    with recording(quiet=not progress) as notes:
         where = Where(executor, cores, checkpoints, progress)
         found = run_replicates(ranking, ["model"], replicates, seed, where)
         report_unconverged("model", found)

@@ -87,7 +87,8 @@ class Checkpoints:
             folder, names = min(differences.items(), key=lambda item: len(item[1]))
             note(
                 f"{folder} holds replicates with other settings: {'; '.join(names)}. They are "
-                "kept, and not used. Give those settings to go on from them."
+                "kept, and not used. Give those settings to go on from them.",
+                kind="checkpoints",
             )
 
     def read(self, replicates: int) -> list[dict[str, Record]]:
@@ -109,9 +110,14 @@ class Checkpoints:
                 damaged.append(path)
         if damaged:
             more = f" and {len(damaged) - 1} more" * (len(damaged) > 1)
-            note(f"Cut short or damaged, and so done again: {damaged[0]}{more}.")
+            note(
+                f"Cut short or damaged, and so done again: {damaged[0]}{more}.", kind="checkpoints"
+            )
         if others := versions - {__version__}:
-            note(f"Some replicates in {self.folder} were made by caa {', '.join(sorted(others))}.")
+            note(
+                f"Some replicates in {self.folder} were made by caa {', '.join(sorted(others))}.",
+                kind="checkpoints",
+            )
         return found
 
     def write(self, number: int, records: dict[str, Record]) -> None:

@@ -122,7 +122,7 @@ def run(
         # A fault in the scenario should show at once, not in every replicate.
         catch = comparison.simulate(seed).catch
     classes = true_numbers(catch, plus_group).index
-    with recording() as notes:
+    with recording(quiet=not progress) as notes:
         where = Where(executor, cores, checkpoints, progress)
         found = run_replicates(comparison, methods, replicates, seed, where)
         estimates = estimates_table(found, classes, "method")

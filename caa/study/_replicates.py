@@ -127,7 +127,10 @@ def run_replicates(
     missing = [[part for part in parts if part not in records] for records in kept]
     jobs = [(number, left) for number, left in enumerate(missing) if left]
     if len(jobs) < replicates:
-        note(f"{replicates - len(jobs)} of {replicates} replicates are from {checkpoints.folder}.")
+        note(
+            f"{replicates - len(jobs)} of {replicates} replicates are from {checkpoints.folder}.",
+            kind="replicates",
+        )
     finished = _finished(where, cloudpickle.dumps(experiment), seed, jobs)
     with closing(finished), progress_bar("Replicates", len(jobs), where.progress) as advance:
         for number, outcomes in finished:
@@ -146,4 +149,7 @@ def _report_failures(found: list[Outcomes], parts: Sequence[str]) -> None:
         raise InputError(f"Every replicate failed. The first said:\n{errors[parts[0]][0]}")
     for part, messages in errors.items():
         if messages:
-            warn(f"{part}: {len(messages)} of {len(found)} replicates failed, as in: {messages[0]}")
+            warn(
+                f"{part}: {len(messages)} of {len(found)} replicates failed, as in: {messages[0]}",
+                kind="replicates",
+            )

@@ -30,7 +30,8 @@ def report_unconverged(part: str, found: list[Outcomes]) -> None:
         warn(
             f"{part}: in {count} of {len(found)} replicates an age had an effective sample size "
             f"under {LEAST_ESS} or R-hat over {MOST_RHAT}. They stay in the results; more `draws` "
-            "would make them fewer."
+            "would make them fewer.",
+            kind="convergence",
         )
 
 
