@@ -16,7 +16,7 @@ from caa._model.layout import Layout
 from caa._model.observations import Groups, distinct
 from caa._model.submodel import exact_age
 from caa._sampler.imputation import effects
-from caa._sampler.imputation.guide import Guide, size_of
+from caa._sampler.imputation.guide import Guide
 from caa._sampler.imputation.multinomial import Counts, Multinomial, softmax
 from caa._util.arrays import Array, Index
 from caa._util.seeds import stream
@@ -24,6 +24,8 @@ from caa._util.seeds import stream
 _ANTITHETIC_PAIRS = 20
 # Times of year are rounded to weeks.
 _WEEKS = 52
+# First guesses at how far each summary of a unit's lengths moves its key, beside a term's 1.
+_SLOPES_ON_LENGTHS = (1.5, 0.7, 1.0, 0.7)
 # Length classes within which the aged fish are raised to the measured ones, and the most by which.
 _STRATA, _MOST_RAISING = 15, 5
 
@@ -90,7 +92,7 @@ class Key:
         guide = Guide(years, length, stock, count * _raising(length, count, groups), stocks)
         kept = ~guide.strays(years, length, stock)
         unit, count, kind = unit[kept], count[kept], (stock * ages + age)[kept]
-        z = (size_of(length[kept]) - guide.centre) / guide.scale
+        z = (guide.size(length[kept]) - guide.centre) / guide.scale
         self._range = z.min(), z.max()
         first, row = distinct(unit, z)
         numbers = np.zeros((len(first), stocks * ages))
@@ -107,10 +109,13 @@ class Key:
         aged = np.bincount(unit, minlength=len(units)) > 0
         found.append(effects.slope_effect(shapes, weeks, aged, 2))
         measured = np.isfinite(groups.size)
-        self._z = np.where(measured, size_of(np.exp(groups.size)) - guide.centre, 0) / guide.scale
+        self._z = (
+            np.where(measured, guide.size(np.exp(groups.size)) - guide.centre, 0) / guide.scale
+        )
         # The lengths of a separate key's units say how they were chosen, not what was caught.
         if not layout.key_groups:
-            found += [effects.slope_effect(shapes, x, aged, 2) for x in self._unit_lengths()]
+            slopes = zip(self._unit_lengths(), _SLOPES_ON_LENGTHS, strict=True)
+            found += [effects.slope_effect(shapes, x, aged, size) for x, size in slopes]
         for block, directions in effects.key_terms(layout).items():
             found.append(effects.term_effect(shapes, block, units, directions))
 
