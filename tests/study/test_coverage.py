@@ -30,7 +30,7 @@ def test_the_summary_by_hand_counts_failed_and_unconverged_replicates(small):
     row = result.summary().iloc[0]
     assert row.tolist()[:8] == ["study", "model", 4, 0.5, 4, 1, np.sqrt(5), 2]
     assert row[["coverage_se", "bias_se", "unconverged", "failed"]].tolist() == [0.5, 2, 1, 1]
-    assert result.overall().iloc[0].tolist() == ["model", 0.5, 0.5, 0.4, 2, 1, 1]
+    assert result.overall().iloc[0].tolist() == ["model", 0.5, 0.5, 0.4, 2, 1, 1, 0.2]
     assert result.estimates["error"].tolist() == ["", "", "It broke."]
 
 
