@@ -66,7 +66,9 @@ cdef class Translations:
 
     def __init__(self, effects, units, prior, indicator, classes):
         self.effect_start, self.effect_index, self.effect_value = effects
-        self.unit_start, self.unit_index, self.unit_value = units
+        # One entry more, so that there is a first to point at when no move has a unit.
+        self.unit_start, self.unit_value = units[0], units[2]
+        self.unit_index = np.pad(units[1], (0, 1))
         self.prior_start, self.prior_index, self.prior_source = prior
         self.indicator = indicator
         size = len(self.prior_start) - 1
