@@ -325,8 +325,8 @@ FAULTS = {
 }
 
 
-# So few fish say little about growth, and a fault there takes longer to show.
-STEPS = dict.fromkeys(FAULTS, 2000) | {"growth": 4000}
+# So few fish say little about growth or a trend, and a fault there takes longer to show.
+STEPS = dict.fromkeys(FAULTS, 2000) | {"growth": 4000, "low rank": 5000}
 
 
 @pytest.mark.parametrize(
