@@ -37,7 +37,8 @@ class Factor:
         self.rows, self.columns = pattern.row.astype(np.intp), pattern.col.astype(np.intp)
         self._lower = self.rows >= self.columns
         self._cholesky = analyse(self.rows[self._lower], self.columns[self._lower], self.size)
-        self.precision = lru_cache(4)(self._precision)
+        # Three fields may share a factor, and a gradient asks each for three values.
+        self.precision = lru_cache(16)(self._precision)
 
     def _matrix(self, value: float) -> sparse.csr_array:
         return sparse.csr_array(self.term.precision(**dict.fromkeys(self.term.parameters, value)))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from caa._input.data.rectangles import HEIGHT, WIDTH
 from caa._util.arrays import Array
 from caa.survey._design import Positions
 from caa.survey._model import likelihood
@@ -17,11 +18,13 @@ from caa.survey._model.blocks import BlockCholesky
 from caa.survey._model.counts import Counts
 from caa.survey._model.fields import Field, Values
 from caa.survey._model.likelihood import Likelihood
+from caa.survey._rectangles import centres
 
 Derivatives = Callable[[Array], Array]
 Shifts = list[tuple[Values, Values]]
 _STEPS = 100
-_HAULS_IN_BLOCK = 6
+_BLOCK_EFFECTS = 48
+"""The size of a block at which the matrix products outweigh the cost of calling them."""
 
 
 @dataclass(frozen=True)
@@ -217,14 +220,17 @@ class Laplace:
 
 
 def _blocks(cells: pd.DataFrame, fields: list[Field]) -> dict[str, pd.Series]:
-    """A block for each rectangle, and one for every few of its hauls. Block 0 has the rest."""
-    rectangles = pd.Index(fields[2].factors[0].term.levels)
-    hauls = cells.drop_duplicates("haul").set_index("haul")["rectangle"]
-    batch = hauls.groupby(hauls).cumcount() // _HAULS_IN_BLOCK
-    return {
-        "rectangle": pd.Series(1 + np.arange(len(rectangles)), rectangles),
-        "haul": 1 + len(rectangles) + hauls.groupby([hauls, batch]).ngroup(),
-    }
+    """A block for each tile of rectangles, and one for every few of its hauls; 0 has the rest."""
+    rectangles = fields[2].factors[0].term.levels
+    in_tile = max(_BLOCK_EFFECTS * len(rectangles) // sum(field.size for field in fields[2:-1]), 1)
+    rows = math.isqrt(in_tile)
+    corners = centres(rectangles) // (HEIGHT * rows, WIDTH * (in_tile // rows))
+    # A label that is no rectangle has no neighbours, so any others will do.
+    corners = np.where(np.isnan(corners), np.arange(len(corners))[:, None] // in_tile, corners)
+    tiles = pd.Series(1 + np.unique(corners, axis=0, return_inverse=True)[1].ravel(), rectangles)
+    hauls = cells.drop_duplicates("haul").set_index("haul")["rectangle"].map(tiles)
+    batch = hauls.groupby(hauls).cumcount() * fields[-1].size // (len(hauls) * _BLOCK_EFFECTS)
+    return {"rectangle": tiles, "haul": 1 + tiles.max() + hauls.groupby([hauls, batch]).ngroup()}
 
 
 def _incidence(columns: list[Positions], width: int) -> sparse.csr_array:
