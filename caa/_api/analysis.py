@@ -1,5 +1,7 @@
 """An analysis.toml, read and checked as far as it can be without sampling."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from caa._api.model import Model, Prepared, prepare
@@ -25,12 +27,15 @@ def prepare_analysis(analysis: Analysis) -> Prepared:
                 with faults.catching():
                     by_columns(output.by, landings.table, bool(specification.stocks))
                 lengths = "length" in specification.plans
+                stocks = specification.stocks
+                axes = replace(stocks, sexes=dataset.sexes).axes if stocks and dataset else {}
                 check_exports(
                     output.formats,
                     output.year,
                     landings.table,
                     lengths=lengths,
                     ages=(ages[0], ages[1]) if ages else None,
+                    classes=axes if dataset else None,
                     **output.options,
                 )
 

@@ -22,6 +22,8 @@ from caa.priors import Prior
 
 GROUP = "caa.terms"
 BUILT_IN = "built in"
+OURS = "caa."
+"""With this before it, a name means the built-in term even if a plugin has taken that name."""
 # Parts that every formula has; a formula names them only to replace their priors.
 RESERVED = ("constant", "unit", "fish")
 _BUILT_IN_MODULES = (
@@ -95,7 +97,8 @@ def register(name: str) -> Callable[[Kind], Kind]:
     ----------
     name : str
         What formulas call the class. It replaces a built-in of that name that came after
-        version 0.1, such as `s` or `cohort`. Any other name that is taken is an error.
+        version 0.1, such as `s` or `cohort`, in the formulas that you write. Any other name
+        that is taken is an error.
 
     Returns
     -------
@@ -175,6 +178,8 @@ def _only(candidates: list[Entry]) -> Entry:
 
 def find(name: str) -> Entry:
     known = entries()
+    if name.startswith(OURS) and (own := _built_in.get(name.removeprefix(OURS))):
+        return own
     candidates = [entry for entry in known if entry.name == name]
     if (name, None) in _forms:
         return Entry(name, BUILT_IN, name, lambda: _forms[name, None])
@@ -187,11 +192,17 @@ def find(name: str) -> Entry:
     return _only(candidates)
 
 
+def built_in(name: str) -> str:
+    """What a default formula must write to get this built-in term."""
+    taken = any(entry.name == name and entry.source != BUILT_IN for entry in entries())
+    return OURS * taken + name
+
+
 def kind_of(call: Call) -> Any:
     """The class that a call names."""
     try:
         entry = find(call.name)
-        shared = _forms.get((call.name, len(call.arguments))) if entry.source == BUILT_IN else None
+        shared = _forms.get((entry.name, len(call.arguments))) if entry.source == BUILT_IN else None
         return shared or entry.load()
     except InputError as error:
         raise call.error(error) from error.__cause__

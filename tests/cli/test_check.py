@@ -17,6 +17,7 @@ landings = "landings.csv"
 [model]
 formulas = ["{formula}"]
 ages = [3, 6]
+{model}
 [output]
 {output}
 """
@@ -26,8 +27,14 @@ ages = [3, 6]
 def check(tmp_path, capsys, caplog):
     """Run the command; give its status, its output, and its messages."""
 
-    def run(formula="age ~ iid(gear) + iid(area)", output="", samples=SAMPLES, landings=LANDINGS):
-        analysis = ANALYSIS.format(formula=formula, output=output)
+    def run(
+        formula="age ~ iid(gear) + iid(area)",
+        output="",
+        samples=SAMPLES,
+        landings=LANDINGS,
+        model="",
+    ):
+        analysis = ANALYSIS.format(formula=formula, output=output, model=model)
         files = {"samples.csv": samples, "landings.csv": landings, "analysis.toml": analysis}
         for name, text in files.items():
             (tmp_path / name).write_text(text)
@@ -108,3 +115,16 @@ def test_landings_of_another_year_are_warned_of(check, formula, year, warned):
     assert status == 0
     assert ("has landings in '2021', but samples.csv is from '2020'" in messages) == warned
     assert ("has landings in" in messages) == warned
+
+
+def test_a_mistyped_stock_for_sam_is_found_before_sampling(check):
+    output = 'year = 2020\nformats = ["sam"]\nsam = {{ stock = "{}" }}'
+    status, _, messages = check("age ~ 1", output.format("coastal"))
+    assert status == 2
+    assert "[output.sam]: the model has no stock or sex 'coastal'" in messages
+
+    rows = zip(SAMPLES.splitlines(), ["sex", *["Female", "Male"] * 3], strict=True)
+    samples = "\n".join(map(",".join, rows))
+    sexed = {"samples": samples, "model": 'sex = "sex"'}
+    assert "Did you mean 'female'?" in check("age ~ 1", output.format("femal"), **sexed)[2]
+    assert check("age ~ 1", output.format("Female"), **sexed)[0] == 0

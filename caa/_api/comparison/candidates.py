@@ -7,7 +7,7 @@ from caa._api.model import Model
 from caa._model.design import with_parts
 from caa._model.plan import Plan
 from caa._terms.formula import parse_formula
-from caa._terms.registry import growth_call
+from caa._terms.registry import built_in, growth_call
 from caa._util.messages import InputError
 
 _RESPONSES = ("age", "length", "weight")
@@ -75,7 +75,7 @@ def by_growth(model: Model, growth: Sequence[str]) -> tuple[str, dict[str, Model
         if call.arguments[:1] != ("age",):
             raise call.error(f"The curves that are compared take age. Write {call.name}(age).")
         # Beside the default's bends, every curve would fit alike.
-        rest = plan.text[end:].removeprefix(" + bends()")
+        rest = plan.text[end:].removeprefix(f" + {built_in('bends')}()")
         formula = parse_formula(plan.text[:start] + call.text + rest)
         models[curves[i]] = _with_plan(model, specification._plan(formula))
     return plan.response, models

@@ -5,7 +5,7 @@ A format is a module with the `FILES` that it may write and a function `prepare`
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,12 +55,14 @@ def check_exports(
     *,
     lengths: bool = True,
     ages: tuple[int, int] | None = None,
+    classes: Mapping[str, Sequence[str]] | None = None,
     **options: Options,
 ) -> list[Export]:
     """Raise an InputError if the exports lack something. Call this before sampling.
 
     `landings` is the table, or else its columns. `lengths` says whether the model has a length
-    formula, and `ages` are its youngest and oldest. Each further keyword is a format's options.
+    formula, `ages` are its youngest and oldest, and `classes` its levels of "sex" and "stock".
+    Each further keyword is a format's options.
     """
     names = _names(formats)
     options["intercatch"] = intercatch
@@ -83,7 +85,7 @@ def check_exports(
         note(problem, kind="exports", place="[output]")
     return [
         _MODULES[name].prepare(
-            Request(name, options.get(name) or {}, landings, year, lengths, ages)
+            Request(name, options.get(name) or {}, landings, year, lengths, ages, classes)
         )
         for name in names
     ]
@@ -101,9 +103,8 @@ def write_exports(
     """Write the files of each format: for the whole catch, and for each stock if there are any."""
     layout = catch._layout
     ages = int(layout.ages[0]), int(layout.ages[-1])
-    exports = check_exports(
-        formats, year, catch.landings, lengths=bool(layout.length), ages=ages, **options
-    )
+    known = {"lengths": bool(layout.length), "ages": ages, "classes": layout.class_axes}
+    exports = check_exports(formats, year, catch.landings, **known, **options)
     grouping = Grouping(
         catch,
         None if year is None else int(year),

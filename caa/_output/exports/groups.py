@@ -1,8 +1,9 @@
 """The catch by year, sex and stock, as every format needs it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -116,9 +117,8 @@ class Grouping:
         """As `stocks`, for formats without sex: the sexes combined, and each in a file apart."""
         stocks = self.stocks(by, lengths)
         found = {ending: draws.of_sexes([]) for ending, draws in stocks.items()}
-        for ending, draws in stocks.items():
-            for position, sex in enumerate(draws.sexes if len(draws.sexes) > 1 else []):
-                found[_unused(file_ending(sex) + ending, found)] = draws.of_sexes([position])
+        for ending, stock, position in _sex_endings(list(stocks), stocks[""].sexes):
+            found[ending] = stocks[stock].of_sexes([position])
         return found
 
     def _read(self, by: list[str], lengths: bool) -> Iterator[tuple[str, Draws]]:
@@ -145,10 +145,8 @@ class Grouping:
         labels = groups, row_years(groups, self.year), data["age"].to_numpy(), sexes or [""]
         centres = data["length"].to_numpy() if lengths else np.zeros(0)
         yield "", Draws(*labels, centres, *(total.sum(axis=0) for total in totals))
-        endings: list[str] = []
-        for position, stock in enumerate(stocks):
-            endings.append(_unused(file_ending(stock), endings))
-            yield endings[-1], Draws(*labels, centres, *(total[position] for total in totals))
+        for position, ending in enumerate(_stock_endings(stocks)[1:]):
+            yield ending, Draws(*labels, centres, *(total[position] for total in totals))
 
 
 Export = Callable[[Grouping], dict[str, str]]
@@ -196,6 +194,27 @@ def words(values: Iterable[Any]) -> str:
 def file_ending(label: str) -> str:
     """An ending of a name that any file system takes."""
     return "_" + (re.sub(r"\W+", "_", label).strip("_").lower()[:50] or "stock")
+
+
+def class_endings(axes: Mapping[str, Sequence[str]]) -> list[str]:
+    """The keys of `Grouping.classes`, for a model with these levels of "sex" and "stock"."""
+    stocks = _stock_endings(axes.get("stock", []))
+    return [*stocks, *(ending for ending, _, _ in _sex_endings(stocks, axes.get("sex", [])))]
+
+
+def _stock_endings(stocks: Sequence[str]) -> list[str]:
+    endings = [""]
+    for stock in stocks:
+        endings.append(_unused(file_ending(stock), endings))
+    return endings
+
+
+def _sex_endings(stocks: list[str], sexes: Sequence[str]) -> Iterator[tuple[str, str, int]]:
+    """For each sex of each stock's ending: its own ending, the stock's, and the sex's position."""
+    taken = list(stocks)
+    for stock, (position, sex) in product(stocks, enumerate(sexes if len(sexes) > 1 else [])):
+        taken.append(_unused(file_ending(sex) + stock, taken))
+        yield taken[-1], stock, position
 
 
 def _unused(ending: str, taken: Iterable[str]) -> str:

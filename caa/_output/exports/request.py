@@ -16,7 +16,7 @@ _SEXES = {"F": {"f", "female", "females", "â™€"}, "M": {"m", "male", "males", "â
 
 @dataclass(frozen=True)
 class Request:
-    """A format's `name` and `options`, and the model's youngest and oldest `ages`, if known."""
+    """A format's `name` and `options`, and the model's `ages` and `classes` if they are known."""
 
     name: str
     options: Mapping[str, Any]
@@ -24,6 +24,7 @@ class Request:
     year: int | None
     lengths: bool
     ages: tuple[int, int] | None
+    classes: Mapping[str, Sequence[str]] | None
 
     @property
     def place(self) -> str:

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from caa._input.tables.reader import read_table as read_csv
-from caa._output.exports.groups import Draws, Export, Grouping, file_ending
+from caa._output.exports.groups import Draws, Export, Grouping, class_endings, file_ending
 from caa._output.exports.lowestoft import Series, new_table, read_table
 from caa._output.exports.request import Request
 from caa._util.arrays import Array
-from caa._util.messages import InputError, listing, note, warn
+from caa._util.messages import InputError, listing, note, suggest, warn
 
 FILES = ("cn.dat", "cn_*.dat", "cw.dat", "cw_*.dat", "log_cn_covariance*.csv")
 _COVARIANCE = "log_cn_covariance.csv"
@@ -38,6 +38,11 @@ class Assessment:
 def prepare(request: Request) -> Export:
     request.allow(["add_to", "stock", "unit"])
     unit, folder = request.whole("unit", 1000), request.options.get("add_to")
+    stock = request.options.get("stock")
+    ending = "" if stock is None else file_ending(str(stock))
+    if request.classes is not None and ending not in (endings := class_endings(request.classes)):
+        hint = suggest(ending[1:], [known[1:] for known in endings[1:]])
+        raise request.fault(f"the model has no stock or sex {stock!r}. {hint}")
     if folder is None:
         return partial(export, unit=unit)
     if not isinstance(folder, str | os.PathLike):
@@ -51,9 +56,7 @@ def prepare(request: Request) -> Export:
                 f"{table.name} ends at age {table.ages[-1]}, but the model's ages are "
                 f"{request.ages[0]} to {request.ages[1]}. Widen `ages` under [model]."
             )
-    stock = request.options.get("stock")
     earlier = read_covariances(folder / _COVARIANCE, numbers.ages)
-    ending = "" if stock is None else file_ending(str(stock))
     assessment = Assessment(folder, numbers, weights, earlier, ending)
     return partial(extend, assessment=assessment, unit=unit)
 
@@ -88,9 +91,6 @@ def extend(grouping: Grouping, assessment: Assessment, unit: int) -> dict[str, s
 
     def years_for(table: Series) -> dict[int, Draws]:
         classes = replace(grouping, plus_group=table.ages[-1]).classes()
-        if assessment.ending not in classes:
-            known = listing(ending[1:] for ending in classes if ending) or "none"
-            raise InputError(f"[output.sam]: stock must be one of the model's, which has {known}.")
         return classes[assessment.ending].by_year()
 
     numbers, weights = assessment.numbers, assessment.weights

@@ -37,6 +37,7 @@ class Catch:
         self._layout = SimpleNamespace(
             ages=self.ages,
             length=True,
+            class_axes=self.classes,
             dataset=SimpleNamespace(samples=samples, key=None, weights=None),
             specification=SimpleNamespace(plans={}),
         )
