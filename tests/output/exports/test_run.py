@@ -86,8 +86,11 @@ def test_a_locked_result_is_found_before_sampling(tmp_path, analysis, monkeypatc
     assert "catch_at_age.csv cannot be replaced" in capsys.readouterr().err
 
 
-def test_a_fit_outlives_an_export_that_fails(tmp_path, analysis, capsys):
-    (tmp_path / "analysis.toml").write_text(ANALYSIS + 'sam.stock = "coastal"')
+def test_a_fit_outlives_an_export_that_fails(tmp_path, analysis, capsys, monkeypatch):
+    def refuse(*_, **__):
+        raise caa.InputError("This cannot be exported.")
+
+    monkeypatch.setattr(run, "write_exports", refuse)
     assert main(analysis) == 2
     assert "new-results" in capsys.readouterr().err
     assert caa.load(tmp_path / "out" / "new-results" / "fit.nc").seed == 1
