@@ -203,7 +203,7 @@ class Fit:
             catch = Catch(Prediction(self._posterior, landings, self._cores), [])
             if lengths and self._layout.length:
                 catch._predict_with_lengths()
-            advise(catch.at_age(plus_group=plus_group), self._posterior.shape[1])
+            advise(catch, plus_group)
             if judge:
                 catch._warn_of_checks(plus_group)
         catch.notes = list(dict.fromkeys([*self._stored.notes, *notes, *more]))

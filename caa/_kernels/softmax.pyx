@@ -162,3 +162,26 @@ def mean_softmax(const double[:, :, ::1] logits, const double[::1] sd):
                     &tables, &logits[d, cell, 0], &out[d, cell, 0], &place[0], &part[0], classes
                 )
     return result
+
+
+def relative_odds(const double[:, :, ::1] logits, double floor):
+    """exp(logits) over the largest of each row; and in single precision, at least exp(floor)."""
+    cdef Py_ssize_t d, cell, a, cells = logits.shape[1], classes = logits.shape[2]
+    shape = logits.shape[0], cells, classes
+    results = np.empty(shape), np.empty(shape, np.float32)
+    cdef double[:, :, ::1] exact = results[0]
+    cdef float[:, :, ::1] single = results[1]
+    cdef double top, least = exp(floor)
+    with nogil:
+        for d in range(logits.shape[0] if cells else 0):
+            for cell in range(cells):
+                top = logits[d, cell, 0]
+                for a in range(classes):
+                    top = max(top, logits[d, cell, a])
+                for a in range(classes):
+                    exact[d, cell, a] = max(logits[d, cell, a] - top, -600.0)
+            exponentiate(&exact[d, 0, 0], cells * classes)
+            for cell in range(cells):
+                for a in range(classes):
+                    single[d, cell, a] = max(exact[d, cell, a], least)
+    return results

@@ -11,22 +11,9 @@ from caa._model.layout import Layout
 from caa._model.submodel import Submodel, exact_age
 from caa._numerics.quadrature import normal_rule
 from caa._predict.effects import Draws, LandedEffects
+from caa._predict.fish import Fish, combine
 from caa._predict.shares import Shares
 from caa._util.arrays import Array
-
-
-@dataclass(frozen=True)
-class Fish:
-    """Arrays that broadcast to (draw, cell, class, node), for hauls of one size.
-
-    `share` sums to 1 over classes, nodes and haul sizes. Log length is normal with this `mean` and
-    `variance`; without a length submodel both are NaN.
-    """
-
-    share: Array
-    mean: Array
-    variance: Array
-    weight: Array
 
 
 @dataclass(frozen=True)
@@ -75,7 +62,7 @@ class CellModel:
                     grams = _given_length(submodel, weight, residual, mean, variance)
                 else:
                     log_mean, log_variance = self._given_age(submodel, weight, draws, residual)
-                    grams = np.exp(log_mean + 0.5 * log_variance)
+                    grams = combine(1, log_mean, 0.5, log_variance, exponential=True)
                 stocks.append((mean, variance, grams))
             share = share[..., None] if len(nodes) == 1 else share[..., None] * nodes
             yield Fish(share, *(self._join(parts) for parts in zip(*stocks, strict=True)))
@@ -106,8 +93,11 @@ class CellModel:
             if delta:
                 share = np.maximum(share * (1 + delta * age.classes) - delta, 1e-6 * share)
                 share /= share.sum(axis=-1, keepdims=True)
+            if haul_weight != 1:
+                share *= haul_weight
             # The floor keeps the mean sizes of an absent age finite.
-            yield residual, haul_weight * share + 1e-100
+            share += 1e-100
+            yield residual, share
 
     def _coefficients(
         self, submodel: GaussianSubmodel, draws: Draws, rng: np.random.Generator
@@ -140,24 +130,24 @@ class CellModel:
         group, time = np.divmod(pairs, len(self.exact_ages))
         ages = self.exact_ages[time]
         g = np.array([submodel.finite_curve(ages, x, group[:, None]) for x in each])[:, pair]
-        values, variances = (
-            x[..., None, None] for x in (coefficients.values, coefficients.variances)
-        )
-        intercept = coefficients.values[..., 0] + coefficients.haul_slope * residual[:, None]
-        mean = (g * values[:, :, 1] if submodel.slope else g) + intercept[..., None, None]
-        variance = variances[:, :, 0] + coefficients.by_age
+        values, bends = coefficients.values, np.zeros(())
+        intercept = values[..., 0] + coefficients.haul_slope * residual[:, None]
+        variance = coefficients.variances[:, :, 0, None, None] + coefficients.by_age
         for block in submodel.low_rank:
             shapes = submodel.shapes(block, np.log(self.exact_ages))[self.time]
             features = submodel.features[block]
-            mean += _each_cell(shapes, coefficients.values[..., features])
+            own = _each_cell(shapes, values[..., features])
+            bends = own + bends if bends.ndim else own
             if self.effects[block].averaged:
                 variance = variance + _each_cell(shapes**2, coefficients.variances[..., features])
-        return mean, variance
+        return combine(values[..., 1] if submodel.slope else 1, g, 1, bends, intercept), variance
 
 
 def _each_cell(shapes: Array, values: Array) -> Array:
     """From (cell, age, direction) and (draw, cell, direction) to (draw, cell, age, 1)."""
-    return (values.swapaxes(0, 1) @ shapes.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
+    out = np.empty((len(values), *shapes.shape[:2]))
+    np.matmul(values.swapaxes(0, 1), shapes.swapaxes(1, 2), out=out.swapaxes(0, 1))
+    return out[..., None]
 
 
 def _given_length(
@@ -168,13 +158,13 @@ def _given_length(
     variance: Array,
 ) -> Array:
     """The mean weight of fish whose log length is normal."""
-    values, variances = (x[..., None, None] for x in (coefficients.values, coefficients.variances))
-    intercept = coefficients.values[..., 0] + coefficients.haul_slope * residual[:, None]
-    slope = values[:, :1, 1]
-    log_weight = slope * mean
-    log_weight += intercept[..., None, None] + 0.5 * (slope**2 * variance + variances[:, :, 0])
-    if not submodel.low_rank:
-        return np.exp(log_weight, out=log_weight)
+    values, variances = coefficients.values, coefficients.variances
+    intercept = values[..., 0] + coefficients.haul_slope * residual[:, None] + variances[..., 0] / 2
+    slope, plain = values[:, :1, 1], not submodel.low_rank
+    log_weight = combine(slope, mean, slope**2 / 2, variance, intercept, exponential=plain)
+    if plain:
+        return log_weight
+    values, variances, slope = (x[..., None, None] for x in (values, variances, slope))
     total = np.zeros(log_weight.shape)
     for z, weight in zip(*normal_rule(1), strict=True):
         # The power of length has been taken into the normal, which it shifts.

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
+from caa._kernels.cells import sparse_times
 from caa._model.coverage import Placed
 from caa._model.precision import Entries
-from caa._numerics.cholesky import analyse
+from caa._numerics.cholesky import Cholesky, analyse
 from caa._util.arrays import Array
 from caa._util.messages import InputError
 
@@ -17,10 +18,11 @@ Draws = Mapping[str, Array]
 
 def times(matrix: sparse.csr_array, x: Array) -> Array:
     """``matrix @ x[d]`` for each draw d."""
-    if matrix.shape[0] == 1 and x.ndim == 3:
-        return matrix.toarray() @ x
-    product = matrix @ np.moveaxis(x, 1, 0).reshape(x.shape[1], -1)
-    return np.moveaxis(product.reshape(-1, len(x), *x.shape[2:]), 0, 1)
+    rows = np.ascontiguousarray(x, np.float32 if x.dtype == np.float32 else float)
+    start, columns = (np.asarray(i, np.intp) for i in (matrix.indptr, matrix.indices))
+    rows = rows.reshape(*x.shape[:2], math.prod(x.shape[2:]))
+    found = sparse_times(start, columns, np.asarray(matrix.data, float), rows)
+    return found.reshape(*found.shape[:2], *x.shape[2:])
 
 
 class LandedEffects:
@@ -33,6 +35,18 @@ class LandedEffects:
         if len(placed.new):
             with self.block.blamed():
                 self._entries = Entries(placed.wider, self.block.parameters)
+            place, size = np.argsort(np.r_[placed.new, placed.old]), len(placed.new)
+            rows, columns = place[self._entries.rows], place[self._entries.columns]
+            self._inner = inner = np.flatnonzero((rows < size) & (columns <= rows))
+            self._pattern = rows[inner], columns[inner], size
+            border = np.flatnonzero((rows < size) & (columns >= size))
+            where = rows[border], columns[border] - size
+            # The links from new levels to old ones, each holding its place among the entries.
+            self._links = sparse.csr_array((border, where), (size, len(placed.old)))
+            self._idle: list[Cholesky] = []
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_idle": []}
 
     def variance(self, draws: Draws) -> Array:
         """The variance of a level that is drawn anew, by (draw, cell), or (draw, 1) if alike."""
@@ -63,20 +77,22 @@ class LandedEffects:
         if self.block.term.unseen == "error":
             # Only landings of weight 0 get this far.
             return np.zeros((count, size, old.shape[2]))
-        place = np.argsort(np.r_[placed.new, placed.old])
-        rows, columns = place[entries.rows], place[entries.columns]
-        inner, border = (rows < size) & (columns <= rows), (rows < size) & (columns >= size)
-        cholesky = analyse(rows[inner], columns[inner], size)
+        # Batches may run in threads, so each borrows a factor of its own.
+        try:
+            cholesky = self._idle.pop()
+        except IndexError:
+            cholesky = analyse(*self._pattern)
+        link = self._links.astype(float)
         sd = draws[f"{self.block.name}.sd"]
         new = z * sd[:, None, None]
         for batch in (slice(i, i + 1) for i in range(count)) if self._varies else [slice(0, count)]:
             with self.block.blamed():
                 values = entries(self.block.values(draws, batch.start))
-                if math.isnan(cholesky.factor(values[inner])):
+                if math.isnan(cholesky.factor(values[self._inner])):
                     raise InputError("Its precision is not definite for the levels without data.")
-            where = rows[border], columns[border] - size
-            link = sparse.csr_array((values[border], where), (size, old.shape[1]))
+            link.data = values[self._links.data]
             z, given = (np.moveaxis(x[batch], 1, 0).reshape(x.shape[1], -1) for x in (new, old))
             drawn = cholesky.perturb(z) - cholesky.solve(link @ given)
             new[batch] = np.moveaxis(drawn.reshape(size, -1, old.shape[2]), 0, 1)
+        self._idle.append(cholesky)
         return new

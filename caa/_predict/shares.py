@@ -63,7 +63,9 @@ class Shares:
             # The shifts' errors average out too.
             points = POINTS if shifts.shape[1] == 1 else POINTS // 2
             for i in range(shifts.shape[1]):
-                yield mean_shares(logits + shifts[:, i, None], loadings, points, i).reshape(shape)
+                yield mean_shares(_moved(logits, shifts[:, [i]]), loadings, points, i).reshape(
+                    shape
+                )
             return
         nodes, weights = normal_rule(self._axes.shape[1])
         moves = (shifts[:, :, None] + (nodes @ self._axes)[:, None]).reshape(
@@ -71,16 +73,23 @@ class Shares:
         )
         shares = _independent_shares(logits, moves, np.sqrt(self._variance[:, 0]))
         for _ in range(shifts.shape[1]):
-            yield np.reshape(sum(weight * next(shares) for weight in weights), shape)
+            total = next(shares) if len(weights) == 1 else sum(w * next(shares) for w in weights)
+            yield np.reshape(total, shape)
 
 
 def _independent_shares(logits: Array, shifts: Array, sd: Array) -> Iterator[Array]:
     """The kernel makes costly tables for each draw, so it is given many shifts at once."""
     step = max(_AT_ONCE // logits.size, 1)
     for first in range(0, shifts.shape[1], step):
-        moved = logits[:, None] + shifts[:, first : first + step, None]
-        shares = mean_softmax(moved.reshape(len(moved), -1, moved.shape[-1]), sd)
-        yield from shares.reshape(moved.shape).swapaxes(0, 1)
+        shares = mean_softmax(_moved(logits, shifts[:, first : first + step]), sd)
+        yield from shares.reshape(len(logits), -1, *logits.shape[1:]).swapaxes(0, 1)
+
+
+def _moved(logits: Array, shifts: Array) -> Array:
+    """By (draw, shift × cell, class)."""
+    if shifts.shape[1] == 1 and not shifts.any():
+        return logits
+    return (logits[:, None] + shifts[:, :, None]).reshape(len(logits), -1, logits.shape[2])
 
 
 def _principal_axes(spread: list[tuple[Array, Array]], draws: int, classes: int) -> Array:

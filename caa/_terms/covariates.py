@@ -19,7 +19,8 @@ def covariates_of(term: Term, call: Call, table: pd.DataFrame) -> pd.DataFrame:
     """The term's own columns, as numbers or labels, with the formula's transforms applied."""
     numeric = numeric_columns(term)
     kinds = {column: float if column in numeric else object for column in term.columns}
-    return transformed(table[list(kinds)].astype(kinds), call.transforms)
+    columns = {column: table[column].astype(kind) for column, kind in kinds.items()}
+    return transformed(type(table)(columns, table.index), call.transforms)
 
 
 def transformed(table: pd.DataFrame, transforms: Mapping[str, str]) -> pd.DataFrame:

@@ -202,9 +202,19 @@ def _spread(squares: Array, freedom: np.ndarray, limits: Array) -> Summary:
 
 
 def _share(beyond: Array, n: np.ndarray, limits: Array) -> Summary:
-    from scipy.stats import binom
-
-    chance = float(special.ndtr(-_TAIL))
+    chance, n = float(special.ndtr(-_TAIL)), np.asarray(n, np.int64)
     # Ties count half, so that p centres on 0.5 in small groups too.
-    p = np.array([binom.sf(beyond - tie, n, chance) for tie in (0, 1)]).mean(axis=(0, 1))
-    return beyond.mean(axis=0) / n, chance, *(binom.ppf(limits, n, chance) / n), p
+    seen = np.floor(beyond).astype(np.int64)
+    p = np.array([special.bdtrc(seen - tie, n, chance) for tie in (0, 1)]).mean(axis=(0, 1))
+    return beyond.mean(axis=0) / n, chance, *(_binomial_quantile(limits, n, chance) / n), p
+
+
+def _binomial_quantile(probability: Array, n: np.ndarray, chance: float) -> Array:
+    """By bisection, as scipy.stats takes a second to import."""
+    below = np.full(np.broadcast_shapes(probability.shape, n.shape), -1)
+    above = below + n + 1
+    while (above - below > 1).any():
+        middle = (below + above + 1) // 2
+        enough = special.bdtr(middle, n, chance) >= probability
+        below, above = np.where(enough, below, middle), np.where(enough, middle, above)
+    return above.astype(float)

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from caa._output.checks import support
+from caa._output.checks import convergence, support
 from caa._output.checks.agreement import FLEXIBLE, Agreement
-from caa._output.checks.convergence import RHAT_BROKEN, advise, is_main
-from caa._output.checks.grades import TITLES, WARN, Check, Status, grade
+from caa._output.checks.grades import TITLES, Check, Status, grade
 from caa._predict.summaries import check_plus_group
-from caa._util.messages import recording, warn
+from caa._util.messages import warn
 
 if TYPE_CHECKING:
     from caa._predict.summaries import Summaries
@@ -29,7 +28,7 @@ class Verdict:
         # An age that a resample misses has no mean size, and a catch of nothing has no shares.
         with np.errstate(invalid="ignore", divide="ignore"):
             self.agreement = agreement = Agreement(catch, plus_group)
-            self.checks = [_convergence(catch, plus_group, agreement)]
+            self.checks = [convergence.check(catch, plus_group)]
             if not agreement.design[0, 0].any():
                 self.checks += [grade(x, 0.0, "Nothing was landed.", "") for x in [*TITLES][1:]]
                 return
@@ -107,27 +106,3 @@ def verdict(catch: Summaries, plus_group: int | None) -> Verdict:
     if last not in catch._verdicts:
         catch._verdicts[last] = Verdict(catch, plus_group)
     return catch._verdicts[last]
-
-
-def _convergence(catch: Summaries, plus_group: int | None, agreement: Agreement) -> Check:
-    """The value is how far the catch of one half of a chain lies from that of all, at most."""
-    table, (chains, draws) = catch.at_age(plus_group=plus_group), catch._prediction.posterior.shape
-    with recording(mute=True) as advice:
-        advise(table, draws)
-    number = agreement.model[:, 0].reshape(chains, draws, -1)
-    mean = number.mean(axis=(0, 1))
-    halves = [x.mean(axis=1) for x in np.array_split(number, min(draws, 2), axis=1)]
-    value = float(abs(np.concatenate(halves) - mean).sum(axis=1).max() / (mean.sum() or 1))
-    main = table[is_main(table)]
-    ess, rhat = main["ess"].min(), main["rhat"].max()
-    for said in advice:
-        if said.level == "warning":
-            broken = np.isnan(rhat) or (rhat > RHAT_BROKEN and value >= WARN)
-            return Check(
-                "convergence", "fail" if broken else "warn", value, said.problem, said.remedy
-            )
-    finding = (
-        f"At the main ages the effective sample size is {ess:,.0f} or more, and R-hat is at most "
-        f"{rhat:.3f}."
-    )
-    return Check("convergence", "pass", value, finding, "")

@@ -96,7 +96,7 @@ def _image_of(view: int, kind: str, *by: By) -> str:
 def _contents(view: View, by: list[str]) -> dict[str, Any]:
     layout, (chains, draws) = view.layout, view.posterior.shape
     with recording(mute=True) as advice:
-        advise(view.at_age(), draws)
+        advise(view.catch, view.plus_group)
     # These have their own sections, and may have been given for another plus group.
     elsewhere = "convergence", "design-based", verdict.KIND
     notes = [x for x in view.catch.notes if x.kind not in elsewhere]

@@ -120,3 +120,16 @@ def test_faults(samples, plain):
         plain.check_lengths("geer")
     with pytest.raises(caa.InputError, match="no length formula"):
         fit(caa.Model("age ~ 1", "weight ~ log(age)"), samples).check_lengths()
+
+
+def test_the_share_in_the_tails_is_judged_by_the_binomial_distribution():
+    from scipy.stats import binom
+
+    from caa._output.checks.lengths import _share
+
+    n, limits = np.array([1, 7, 300, 90_000]), np.array([[0.05], [0.95]])
+    beyond = np.array([[0, 7, 12, 2000], [1, 0, 3, 2100]])
+    _, chance, lower, upper, p = _share(beyond, n, limits)
+    np.testing.assert_allclose([lower, upper], binom.ppf(limits, n, chance) / n)
+    expected = binom.sf(beyond, n, chance) + binom.pmf(beyond, n, chance) / 2
+    np.testing.assert_allclose(p, expected.mean(axis=0), atol=1e-9)

@@ -105,3 +105,21 @@ def test_misread_ages_are_compared_as_read():
 
 def test_nothing_landed_gives_no_finding():
     assert flagged(judged(hauls(5), landings=LANDINGS.assign(weight=0.0), draws=10)[0]) == {}
+
+
+@pytest.mark.parametrize("chains", [1, 2])
+def test_only_a_failed_convergence_check_says_not_to_use_the_result(chains):
+    seen = set()
+    for units, seed in (3, 1), (3, 2), (3, 3), (150, 1), (150, 2), (150, 3):
+        options = {"draws": 10, "warmup": 20, "cores": 1, "progress": False}
+        fit = caa.Model("age ~ 1", defaults="report").fit(
+            hauls(units), chains=chains, seed=seed, **options
+        )
+        catch = fit.predict(LANDINGS)
+        _, status, _, advice = catch.checks().iloc[0]
+        assert ("do not use" in advice) == (status == "fail")
+        assert any("do not use" in text for text in catch.notes) == (status == "fail")
+        assert chains > 1 or "chains disagree" not in advice
+        if catch.at_age()["rhat"].max() > 1.1:
+            seen.add(status)
+    assert seen == {"warn", "fail"}
