@@ -40,4 +40,4 @@ def prepare_analysis(analysis: Analysis) -> Prepared:
                 )
 
     tables = analysis.samples, analysis.weights, analysis.landings
-    return prepare(model, *tables, check, key=analysis.key)
+    return prepare(model, *tables, check, key=analysis.key, plus_group=output.plus_group)

@@ -49,6 +49,7 @@ def prepare(
     check: Callable[[Dataset | None, Landings | None], None] | None = None,
     *,
     key: Source | None = None,
+    plus_group: int | None = None,
 ) -> Prepared:
     """Read the tables and set the model up. One error holds as many faults as can be found.
 
@@ -72,7 +73,7 @@ def prepare(
                     report_slips(completed, dataset)
                     completed = adapt(completed, dataset)
                     layout = Layout(completed, dataset)
-                    report_thin_data(layout)
+                    report_thin_data(layout, plus_group)
                     report_key(layout)
         if layout and landed:
             # These notes belong to the catch, not to the fit.

@@ -13,9 +13,10 @@ _FEWEST_UNITS = 3
 _UNREAD = 0.02
 
 
-def report_thin_data(layout: Layout) -> None:
+def report_thin_data(layout: Layout, plus_group: int | None = None) -> None:
     dataset = layout.dataset
-    unseen = np.setdiff1d(layout.ages, dataset.aged["age"])
+    last = layout.ages[-1] if plus_group is None else plus_group
+    unseen = np.setdiff1d(layout.ages.clip(max=last), dataset.aged["age"].clip(upper=last))
     if len(unseen):
         ages = ", ".join(map(str, unseen))
         warn(

@@ -128,3 +128,24 @@ def test_a_mistyped_stock_for_sam_is_found_before_sampling(check):
     sexed = {"samples": samples, "model": 'sex = "sex"'}
     assert "Did you mean 'female'?" in check("age ~ 1", output.format("femal"), **sexed)[2]
     assert check("age ~ 1", output.format("Female"), **sexed)[0] == 0
+
+
+def test_an_unread_age_within_the_plus_group_gets_no_warning(check):
+    assert check(output="plus_group = 5")[1][-1] == "No faults."
+    assert "No fish was read as age 6" in check(output="plus_group = 6")[2]
+
+
+def test_a_separate_key_is_not_shown_as_no_aged_fish(tmp_path, capsys):
+    analysis = ANALYSIS.format(formula="age ~ 1", output="", model="")
+    files = {
+        "analysis.toml": analysis.replace("[model]", 'key = "key.csv"\n[model]'),
+        "samples.csv": "unit,length\na,40\na,50\nb,52\nc,45\n",
+        "key.csv": SAMPLES.replace("b,net,10,,45,,5\nc,Trawl,2,,47,1.0,3\n", ""),
+        "landings.csv": LANDINGS,
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert main(["check", str(tmp_path)]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert "5 fish aged for the key in 3 units, from 3 to 5 years" in lines
+    assert lines[lines.index("all 10.0 100.0% 3 3 4") - 1].endswith("aged units fish")

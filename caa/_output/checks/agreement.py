@@ -16,6 +16,7 @@ from caa._model.layout import Layout
 from caa._output.checks.grades import WARN, Check, grade
 from caa._predict.design_based.opinion import percent
 from caa._predict.summaries import check_plus_group
+from caa._terms.bends import Bends
 from caa._util.arrays import Array, Index
 
 if TYPE_CHECKING:
@@ -179,7 +180,7 @@ class Agreement:
 def _is_rigid(layout: Layout) -> bool:
     """Whether length follows a growth curve that the data cannot bend."""
     plan = layout.specification.plans.get("length")
-    return plan is not None and not any(term.call.name == "bends" for term in plan.terms)
+    return plan is not None and not any(isinstance(term.term, Bends) for term in plan.terms)
 
 
 def _growth_remedy(layout: Layout) -> str:

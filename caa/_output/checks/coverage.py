@@ -18,7 +18,8 @@ MEASURES = ("tonnes", "share", "units", "aged units", "fish", "aged fish")
 def coverage(layout: Layout, landings: Landings, columns: Sequence[str]) -> pd.DataFrame:
     """The `MEASURES` of each cell that was landed or sampled, indexed by its labels.
 
-    A separate key gives ages to every measured unit.
+    A separate key gives ages to every measured unit. If it holds all the aged fish, they are in no
+    cell and have no column.
     """
     units, fish = layout.age.units, layout.dataset.samples.fish
     count, aged = (
@@ -38,6 +39,8 @@ def coverage(layout: Layout, landings: Landings, columns: Sequence[str]) -> pd.D
     table = table.astype(dict.fromkeys(MEASURES[2:], int)).set_index(
         pd.MultiIndex.from_tuples(list(cells), names=keys.names)
     )
+    if layout.dataset.key and not aged.any():
+        table = table.drop(columns="aged fish")
     return table.iloc[sorted(range(len(cells)), key=lambda i: natural_key(cells[i]))]
 
 
@@ -47,7 +50,7 @@ def describe(cells: pd.DataFrame) -> str:
     aged, measured = (landed["share"][landed[n] > 0].sum() for n in ("aged units", "units"))
     if landed.empty:
         return "Nothing was landed."
-    keyed = ((cells["aged units"] > 0) & (cells["aged fish"] == 0)).any()
+    keyed = ((cells["aged units"] > 0) & (cells.get("aged fish", 0) == 0)).any()
     if (landed["aged units"] > 0).all():
         return f"Every cell with landings has {'measured' if keyed else 'aged'} fish."
     columns = " × ".join(map(str, cells.index.names))
