@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -30,8 +29,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 2
-# The numbers in the smallest array that is worth compressing, and in one chunk of it.
-_COMPRESSED, _CHUNK = 10_000, 250_000
 PathLike = str | os.PathLike[str]
 
 
@@ -105,6 +102,8 @@ def _write(
 ) -> None:
     import xarray as xr
 
+    from caa._util.netcdf import write_groups
+
     specification, dataset = posterior.layout.specification, posterior.layout.dataset
     model = {
         "formulas": specification.formulas,
@@ -132,7 +131,6 @@ def _write(
         "advice": json.dumps([vars(advice) for advice in notes]),
     }
     dims = ("true_stock", "certainty", "read_age", "true_age")
-    groups = {"/": xr.Dataset(attrs=attrs), **groups}
     groups["age_error"] = xr.Dataset({"chance": (dims, dataset.age_error)})
     if posterior.sampled is not None:
         margins = ("chain", "draw", "margin", "class"), posterior.draws[SAMPLED_SHARES]
@@ -143,18 +141,8 @@ def _write(
         if table:
             groups[f"{name}_units"] = _from_table(table.units, table.name)
             groups[f"{name}_fish"] = _from_table(table.fish, table.name)
-    for group in groups.values():
-        for variable in group.data_vars.values():
-            if variable.size >= _COMPRESSED:
-                variable.encoding |= _compression(variable.shape)
     with replacing(path) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
-
-
-def _compression(shape: tuple[int, ...]) -> dict[str, Any]:
-    """Deflate at its fastest, in chunks that lie whole in memory."""
-    chunks = [int(np.clip(_CHUNK // math.prod(shape[i + 1 :]), 1, n)) for i, n in enumerate(shape)]
-    return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(chunks)}
+        write_groups(scratch, attrs, groups)
 
 
 def _from_table(table: pd.DataFrame, name: str) -> xr.Dataset:

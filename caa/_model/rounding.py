@@ -47,11 +47,11 @@ def packing(layout: Layout, draws: Mapping[str, Array]) -> dict[str, dict[str, A
         if block.term.exchangeable and x.size >= _PACKED_SIZE and x.shape[2] >= _PACKED_LEVELS:
             sds = x[:, :: max(x.shape[1] // 100, 1)].std(axis=(0, 1))
             step, low = np.quantile(sds, _SMALL) / _STEPS_PER_SD, x.min()
-            if x.max() - low < step * 60_000:
+            if (span := x.max() - low) < step * 60_000:
                 found[block.name] = {
-                    "dtype": "u1" if x.max() - low < step * 250 else "u2",
+                    "dtype": "u1" if span < step * 250 else "u2",
                     "scale_factor": x.dtype.type(step),
                     "add_offset": low,
                 }
-                found[block.name]["_FillValue"] = np.iinfo(found[block.name]["dtype"]).max
+                found[block.name]["_FillValue"] = ~np.dtype(found[block.name]["dtype"]).type(0)
     return found

@@ -353,11 +353,15 @@ def _spread(number: Array, interval: float) -> dict[str, Array]:
     """The mean `number`, `sd`, `lower` and `upper` over the leading axes (chain, draw)."""
     flat = number.reshape(-1, number[0, 0].size)
     summary = np.empty((4, flat.shape[1]))
-    for first in range(0, flat.shape[1], 256):
+    for first in range(0, flat.shape[1], 32):
         # Sorting contiguous rows is many times faster than selecting within columns.
-        x = np.sort(np.ascontiguousarray(flat[:, first : first + 256].T), axis=1).astype(float)
-        limits = [_quantile(x, p) for p in tails(interval)]
-        summary[:, first : first + 256] = x.mean(axis=1), x.std(axis=1), *limits
+        x = flat[:, first : first + 32].copy().T.copy()
+        x.sort(axis=1)
+        x = x.astype(float, copy=False)
+        limits, mean = [_quantile(x, p) for p in tails(interval)], x.mean(axis=1)
+        x -= mean[:, None]
+        sd = np.sqrt(np.einsum("ij,ij->i", x, x) / len(flat))
+        summary[:, first : first + 32] = mean, sd, *limits
     names = "number", "sd", "lower", "upper"
     return dict(zip(names, summary.reshape(4, *number.shape[2:]), strict=True))
 
