@@ -77,7 +77,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("bootstrap").add_argument
     add("--resample-hauls", choices=("rescaled", "simple", "stratified"), help="default: rescaled")
-    add("--resample-key", choices=("simple", "stratified"), help="default: simple")
+    add(
+        "--resample-key",
+        choices=("simple", "stratified", "hauls"),
+        help="default: simple, and hauls for the model",
+    )
     add("--bias-corrected", action="store_true", help="give bias-corrected percentile intervals")
 
     add = parser.add_argument_group("SAM's survey.dat").add_argument

@@ -14,8 +14,9 @@ from caa.survey._index import HAULS, KEYS
 from caa.survey._keys import Keys
 from caa.survey._resampling import haul_resampler
 
-HAUL_PROCEDURES, KEY_PROCEDURES = ("rescaled", "simple", "stratified"), ("simple", "stratified")
-DEFAULT_HAULS, DEFAULT_KEY = "rescaled", "simple"
+HAUL_PROCEDURES = "rescaled", "simple", "stratified"
+KEY_PROCEDURES = "simple", "stratified", "hauls"
+DEFAULT_HAULS, DEFAULT_KEY, MODEL_KEY = "rescaled", "simple", "hauls"
 
 
 def check_resampling(procedure: str, replicates: int, hauls: pd.DataFrame, columns: int) -> int:

@@ -15,7 +15,7 @@ from caa._util.arrays import Array
 from caa._util.messages import InputError, note
 from caa.survey._classes import spread
 from caa.survey._design import Design, Positions, tabulate
-from caa.survey._resampling import Pools, alone
+from caa.survey._resampling import Clusters, Pools, WithinClasses, alone
 
 _FEW = 25
 """Readings of an age below which ICES supplements an area."""
@@ -138,17 +138,18 @@ class Keys:
         where = (cell, sample_at[self.cell_haul[cell], length])
         self.beside = sparse.csr_array((np.ones(len(cell)), where), (len(found), none + 1))
 
-    def resampler(self, procedure: str) -> "FishResampler":
-        area, _, length, _ = self.fish
-        if procedure == "simple":
-            return FishResampler(self.fish, Pools(area, {}), stratified=False)
+    def resampler(self, procedure: str) -> "WithinClasses | Clusters":
+        area, sample, length, _ = self.fish
+        if procedure != "stratified":
+            haul = self.sample_haul[sample] if procedure == "hauls" else np.full(len(area), -1)
+            return Clusters(self.fish, area, haul)
         strata = area * len(self.classes) + length
         stand_ins = {}
         for lone in alone(strata):
             gap = abs(self.classes[length] - self.classes[length[lone]])
             others = np.flatnonzero((area == area[lone]) & (gap > 0))
             stand_ins[lone] = others[gap[others] == gap[others].min(initial=gap.max())]
-        return FishResampler(self.fish, Pools(strata, stand_ins), stratified=True)
+        return WithinClasses(self.fish, Pools(strata, stand_ins))
 
     def _pooled(self, fish: Positions) -> Array:
         by_age = self.sources.transpose(2, 0, 1) @ self._count(fish).transpose(2, 0, 1).copy()
@@ -260,21 +261,6 @@ class Keys:
             if self.assumed[k].any():
                 source = f"the length limits: age {self.rules.ages[self.assumed[k].argmax()]}"
             yield self.areas[i], "", self.classes[k], None, source
-
-
-@dataclass(frozen=True)
-class FishResampler:
-    fish: Positions
-    pools: Pools
-    stratified: bool
-
-    def draw(self, rng: np.random.Generator) -> Positions:
-        drawn = self.fish.take(self.pools.draw(rng), axis=1)
-        if self.stratified:
-            # A stand-in from the nearest class lends only its age to the lone fish.
-            lent = np.flatnonzero(drawn[2] != self.fish[2])
-            drawn[:3, lent] = self.fish[:3, lent]
-        return drawn
 
 
 def borrowings_of(all_keys: list[Keys]) -> pd.DataFrame:

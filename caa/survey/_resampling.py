@@ -10,6 +10,8 @@ from caa.survey._design import Design, Positions
 
 _PAIR = 2 - 1e-9
 """The effective number of hauls that a stratum needs to show a variance."""
+_FEWEST_CLUSTERS = 5
+"""With n hauls the bootstrap gives (n − 1) / n of the variance, which is too little below this."""
 _FAR = 1e5
 """Kilometres beyond any real distance."""
 
@@ -39,6 +41,39 @@ class Pools:
 
 def alone(strata: Positions) -> list[int]:
     return np.flatnonzero(np.bincount(strata)[strata] == 1).tolist()
+
+
+class Clusters:
+    """Draws the aged fish of whole hauls within each area, because a haul's fish are alike.
+
+    A fish is drawn on its own if its haul is -1, or if its area has too few hauls to show a spread.
+    """
+
+    def __init__(self, fish: Positions, area: Positions, haul: Positions) -> None:
+        hauls = np.bincount(np.unique([area, haul], axis=1)[0])
+        own = (haul < 0) | (hauls[area] < _FEWEST_CLUSTERS)
+        label = np.where(own, haul.max() + 1 + np.arange(len(haul)), haul)
+        _, first, self.cluster = np.unique(label, return_index=True, return_inverse=True)
+        self.fish, self.pools = fish, Pools(area[first], {})
+
+    def draw(self, rng: np.random.Generator) -> Positions:
+        times = np.bincount(self.pools.draw(rng), minlength=len(self.pools.size))
+        return self.fish.repeat(times[self.cluster], axis=1)
+
+
+@dataclass(frozen=True)
+class WithinClasses:
+    """Draws aged fish within length classes."""
+
+    fish: Positions
+    pools: Pools
+
+    def draw(self, rng: np.random.Generator) -> Positions:
+        drawn = self.fish.take(self.pools.draw(rng), axis=1)
+        # A stand-in from the nearest class lends only its age to the lone fish.
+        lent = np.flatnonzero(drawn[2] != self.fish[2])
+        drawn[:3, lent] = self.fish[:3, lent]
+        return drawn
 
 
 @dataclass(frozen=True)

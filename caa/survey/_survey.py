@@ -246,8 +246,8 @@ class Survey:
         resample_hauls : {"rescaled", "simple", "stratified"}
             The default reweights the hauls within each rectangle, and is centred on the index. The
             others are those of Breivik (2018), which draw from the whole area or within rectangles.
-        resample_key : {"simple", "stratified"}
-            Draw aged fish from the whole area, or within its length classes.
+        resample_key : {"simple", "stratified", "hauls"}
+            Draw aged fish from the whole area, within its length classes, or a haul at a time.
         replicates : int
             The number of bootstrap replicates.
         seed : int, optional

@@ -98,6 +98,14 @@ def test_simple_fish(cruise):
     assert_moments(index, 1, kept, kept * (1 - kept))
 
 
+@pytest.mark.parametrize(("hauls", "clusters"), [(6, 6), (4, 40)])
+def test_the_fish_of_a_haul_are_drawn_together_unless_hauls_are_few(cruise, hauls, clusters):
+    for i in range(hauls):
+        cruise.haul(catch={20: 1}, ages=[(20, 1 + i % 2, 10)])
+    index = cruise.survey().index(**WITHIN, resample_key="hauls", replicates=REPLICATES, seed=4)
+    assert_moments(index, 1, 0.5, 0.25 / clusters)
+
+
 def test_seeds(survey):
     first, other = survey.index(replicates=5), survey.index(replicates=5)
     assert not first.at_age().equals(other.at_age())

@@ -53,12 +53,15 @@ def test_the_default_bootstrap_covers(tmp_path, name):
     assert 0.85 <= found[DEFAULT_HAULS] <= 0.95
 
 
-@pytest.mark.parametrize("name", ["usual", "targeted"])
+@pytest.mark.parametrize("name", SEAS)
 def test_the_model_covers(tmp_path, name):
-    tables = []
+    tables, converged = [], []
     with recording(mute=True):
-        for seed in range(40):
+        for seed in range(1000, 1080):
             survey, truth = simulated(tmp_path, name, 1, seed)
             fit = survey.fit(length_step=100, draws=240, seed=seed)
             tables.append(judged(fit.index(), truth).assign(year=seed))
+            converged.append(fit.converged)
+    print(f"\n{name}: {sum(converged)} of {len(converged)} fits ended at a peak")
     assert 0.85 <= coverage(f"{name}, model", pd.concat(tables)) <= 0.95
+    assert np.mean(converged) >= 0.95

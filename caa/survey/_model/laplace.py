@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
 
 from caa._input.data.rectangles import HEIGHT, WIDTH
 from caa._util.arrays import Array
@@ -22,7 +23,8 @@ from caa.survey._rectangles import centres
 
 Derivatives = Callable[[Array], Array]
 Shifts = list[tuple[Values, Values]]
-_STEPS = 100
+_STEPS, _SOLVED = 100, 1e-3
+_MOST_CONVEX = 0.2
 _BLOCK_EFFECTS = 48
 """The size of a block at which the matrix products outweigh the cost of calling them."""
 
@@ -105,6 +107,17 @@ class Laplace:
         covariance = self.cholesky.inverse() * self._copies
         return covariance, np.maximum(self._pairs @ covariance, 0)
 
+    def _half(self, entries: Array) -> sparse.csr_array:
+        """The triangle that gives the symmetric matrix when its transpose is added."""
+        return sparse.csr_array((entries * self._copies / 2, self.columns, self._row_starts))
+
+    def _solve(self, prior: Array, weights: Array, b: Array) -> Array:
+        """H⁻¹b by conjugate gradients, preconditioned by the factor at hand."""
+        half = self._half(prior + self._pairs.T @ weights)
+        matrix = LinearOperator(half.shape, lambda x: half @ x + half.T @ x, dtype=float)
+        near = LinearOperator(half.shape, self.cholesky.solve, dtype=float)
+        return cg(matrix, b, rtol=_SOLVED, maxiter=_STEPS, M=near)[0]
+
     def _climb(
         self, prior: Array, derivatives: Derivatives, x: Array, tolerance: float, *, newton: bool
     ) -> tuple[Array, float, Array]:
@@ -113,7 +126,7 @@ class Laplace:
         Conjugate gradients, preconditioned by the factor at hand. With `newton`, that factor is
         renewed whenever progress is slow. The maximum is NaN if it is not found.
         """
-        half = sparse.csr_array((prior * self._copies / 2, self.columns, self._row_starts))
+        half = self._half(prior)
 
         def evaluate(x: Array) -> tuple[float, Array, Array]:
             found, pull = derivatives(self.log_mean(x)), np.asarray(half @ x + half.T @ x)
@@ -157,12 +170,16 @@ class Laplace:
         prior, log_prior = self._prior(values)
         derivatives = self.likelihood(values).derivatives
         x, height, found = self._climb(prior, derivatives, self.mode, 1e-10, newton=True)
-        total = height + (log_prior - self._factor(prior, -found[2])) / 2
+        # A zero that may be an extra one can curve upwards and cancel its effects' precision. That
+        # would put false peaks of any height in the approximation, so |H| softly caps that curve.
+        damping = 1 / (1 + found[2].clip(0) / _MOST_CONVEX)
+        total = height + (log_prior - self._factor(prior, -found[2] * damping)) / 2
         if not math.isfinite(total):
             return -math.inf, np.zeros(len(shifts))
         self.mode = x
         covariance, variance = self._variances()
-        skew = self.cholesky.solve(self.design.T @ (variance * found[3] / 2))
+        variance *= damping**2
+        skew = self._solve(prior, -found[2], self.design.T @ (variance * found[3] / 2))
         moments = x[self.rows] * (x + skew)[self.columns] + skew[self.rows] * x[self.columns]
         moments = covariance + moments * self._copies
         log_mean, moved = self.log_mean(x), self.design @ skew

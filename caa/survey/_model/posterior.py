@@ -168,10 +168,10 @@ class Model:
         return replace(peak, mode=point)
 
     def find_peak(self) -> Peak:
-        # Rough standard deviations: those of the fields' scales shrink as catches are added.
-        caught = (self.counts.measured > 0).sum()
-        sharp = [name.startswith(("delta", "haul")) for name in self.parameters.free]
-        sd = np.minimum(np.where(sharp, 4, 10) / math.sqrt(caught), 0.7)
+        # Rough standard deviations. Every catch informs the sharp ones, and the rest stay vague.
+        caught, names = (self.counts.measured > 0).sum(), self.parameters.free
+        sharp = [name.startswith(("delta", "haul")) and "phi" not in name for name in names]
+        sd = np.minimum(np.where(sharp, 4 / caught**0.5, 5 / caught**0.25), 0.7)
         peak = find_peak(self.objective, self.start(), sd)
         if not math.isfinite(peak.height):
             raise InputError(

@@ -14,7 +14,7 @@ from caa._util import limits
 from caa._util.arguments import choose, tails
 from caa._util.arrays import Array
 from caa._util.seeds import stream
-from caa.survey._bootstrap import DEFAULT_HAULS, DEFAULT_KEY, KEY_PROCEDURES
+from caa.survey._bootstrap import DEFAULT_HAULS, KEY_PROCEDURES, MODEL_KEY
 from caa.survey._design import Estimate
 from caa.survey._index import HAULS, KEYS, MODEL, Index
 from caa.survey._keys import Keys, borrowings_of
@@ -107,14 +107,14 @@ class SurveyFit:
             index=index, lower=lower, upper=upper
         )
 
-    def index(self, *, resample_key: str = DEFAULT_KEY) -> Index:
+    def index(self, *, resample_key: str = MODEL_KEY) -> Index:
         """The index and each area's number per hour at age, as posterior medians.
 
         Each draw of the numbers at length goes through a bootstrap replicate of the areas' keys.
 
         Parameters
         ----------
-        resample_key : {"simple", "stratified"}
+        resample_key : {"hauls", "simple", "stratified"}
             As in `Survey.index`.
 
         Returns

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
+from caa._numerics.diagnostics import convergence
 from caa.survey import Survey
 from caa.survey._model.counts import count_fish
 from caa.survey._model.likelihood import Likelihood, zero_logit
@@ -69,6 +70,7 @@ def test_ranges_come_back_in_a_larger_sea(simulation):
 def nuts_index(sim):
     """Draws of the index from the same model, written again with dense, non-centred fields."""
     numpyro = pytest.importorskip("numpyro")
+    numpyro.enable_x64()
     import jax
     import jax.numpy as jnp
     from numpyro import distributions as d
@@ -95,14 +97,15 @@ def nuts_index(sim):
     def model():
         root = jnp.kron(decay("time", times), decay("length", classes))
         root *= numpyro.sample("sd", d.Exponential(1 / 3))
-        level = numpyro.sample("level", d.Normal(0, 10).expand([times]))
-        intercept = numpyro.sample(
-            "intercept", d.MultivariateNormal(jnp.repeat(level, classes), scale_tril=root)
-        ).reshape(times, classes)
+        covariance = root @ root.T + 10**2 * np.kron(np.eye(times), np.ones((classes, classes)))
         haul = numpyro.sample("haul", d.Normal().expand(count.shape))
         haul = numpyro.sample("haul_sd", d.Exponential()) * haul @ decay("haul_length", classes).T
-        log_mean = intercept + field("gamma")[..., None]
-        log_mean += field("delta", classes) @ decay("delta_length", classes).T
+        fields = field("delta", classes) @ decay("delta_length", classes).T
+        fields += field("gamma")[..., None]
+        # The data fix the intercept plus the fields' mean. Sampling that sum avoids a long ridge.
+        middle = fields.mean(axis=0)
+        level = numpyro.sample("level", d.MultivariateNormal(middle.ravel(), covariance))
+        log_mean = level.reshape(times, classes) + fields - middle
         logit = (
             numpyro.sample("zero", d.Normal(-2, 1.5))
             + numpyro.sample("slope", d.Normal()) * sim.length
@@ -122,6 +125,7 @@ def nuts_index(sim):
     )
     chain = numpyro.infer.MCMC(kernel, num_warmup=500, num_samples=3000, progress_bar=False)
     chain.run(jax.random.PRNGKey(0))
+    assert chain.get_extra_fields()["diverging"].mean() < 0.01
     density, luck = (np.asarray(chain.get_samples()[name], float) for name in ("density", "luck"))
     index, rng = density.mean(axis=1), np.random.default_rng(0)
     for t in range(times):
@@ -139,6 +143,7 @@ def nuts_index(sim):
 def test_the_index_agrees_with_nuts(simulation):
     sim = simulation(100)
     exact = np.log(nuts_index(sim))
+    assert convergence(exact[None])[0].min() > 1000
     ours = np.log(sim.survey.fit(draws=8000, seed=1).at_length()[["lower", "index", "upper"]])
     expected = np.quantile(exact, [0.05, 0.5, 0.95], axis=0).T
     errors = (ours.to_numpy() - expected) / exact.std(axis=0)[:, None]

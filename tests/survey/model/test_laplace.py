@@ -3,6 +3,7 @@ import pytest
 from scipy import linalg, optimize
 
 from caa.survey._model import posterior
+from caa.survey._model.laplace import _MOST_CONVEX
 from caa.survey._model.optimise import find_peak
 
 
@@ -26,8 +27,9 @@ def test_the_marginal_likelihood_against_dense_algebra(simulation):
     def at(z):
         return run.likelihood(values).derivatives(design @ z + np.log(sim.counts.hours).ravel())
 
-    def curvature(z):
-        return np.eye(len(z)) - design.T * at(z)[2] @ design
+    def curvature(z, cap=np.inf):
+        second = at(z)[2]
+        return np.eye(len(z)) - design.T * (second / (1 + second.clip(0) / cap)) @ design
 
     mode = optimize.minimize(
         lambda z: z @ z / 2 - at(z)[0].sum(),
@@ -37,7 +39,7 @@ def test_the_marginal_likelihood_against_dense_algebra(simulation):
         method="trust-exact",
         tol=1e-8,
     )
-    expected = -mode.fun - np.linalg.slogdet(curvature(mode.x))[1] / 2
+    expected = -mode.fun - np.linalg.slogdet(curvature(mode.x, _MOST_CONVEX))[1] / 2
     assert run.marginal(values, [])[0] == pytest.approx(expected, abs=1e-4)
 
 
