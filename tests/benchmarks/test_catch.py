@@ -84,7 +84,6 @@ def test_cod(benchmark, shared, tmp_path):
         run_seconds=whole,
         run_peak_mb=peak,
         two_core_seconds=two,
-        run_over_fit_and_predict=whole / two,
         one_core_over_two=one / two,
     )
 
@@ -128,6 +127,36 @@ def test_ten_times_the_data(benchmark, tmp_path):
 
     ratios = benchmark.pedantic(cost, (3000,), rounds=1) / cost(300)
     report(benchmark, time_ratio=ratios[0], memory_ratio=ratios[1])
+
+
+@pytest.mark.parametrize("aged", [50, 10], ids=["all read", "a fifth read"])
+@pytest.mark.parametrize("defaults", ["report", "flexible"])
+def test_ten_times_the_hauls_per_effective_draw(benchmark, defaults, aged):
+    """The boats grow with the hauls. The landings stay, so that prediction hides nothing."""
+    formulas = FORMULAS if defaults == "report" else FORMULAS[:1]
+    model = caa.Model(*formulas, ages=(1, 12), defaults=defaults)
+
+    def cost(units, draws=1000):
+        samples = fishery(units, aged=aged)[1].samples
+        landings = samples[["quarter", "gear", "area"]].drop_duplicates().head(100)
+        options = {"draws": draws, "warmup": draws // 2, "chains": 2, "cores": 1, "seed": 1}
+        began = time.process_time()
+        fit = model.fit(samples, progress=False, **options)
+        table = fit.predict(landings.assign(weight=1e4)).at_age()
+        ess = table["ess"][table["number"] >= 0.01 * table["number"].sum()]
+        return np.array([time.process_time() - began, ess.min(), ess.median()])
+
+    cost(300, draws=10)
+    small, large = cost(300), benchmark.pedantic(cost, (3000,), rounds=1)
+    time_ratio, least, median = large / small
+    report(
+        benchmark,
+        seconds=large[0],
+        least_ess=large[1],
+        time_ratio=time_ratio,
+        per_effective_draw=time_ratio / least,
+        at_the_median_age=time_ratio / median,
+    )
 
 
 def test_ten_times_the_unread_fish(benchmark):

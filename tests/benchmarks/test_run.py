@@ -1,5 +1,8 @@
-"""What a run spends beside its fit and prediction, in CPU seconds of one process."""
+"""What a run spends beside its fit and prediction."""
 
+import os
+import subprocess
+import sys
 import time
 from collections import Counter
 from dataclasses import replace
@@ -19,7 +22,41 @@ from caa._settings import read_analysis
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
 
 
+ESTIMATE = """
+import sys, time, caa
+from caa._settings import read_analysis
+analysis = read_analysis(sys.argv[1])
+model, began = caa.Model(*analysis.formulas, **analysis.model), time.perf_counter()
+model.fit(analysis.samples, analysis.weights, **analysis.sampler).predict(analysis.landings)
+print(time.perf_counter() - began)
+"""
+
+
+def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path):
+    """In wall time, so the cores must be idle. Each figure is the best of three."""
+    # Installed packages have their bytecode.
+    environment = {k: x for k, x in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    options = {"capture_output": True, "check": True, "cwd": tmp_path, "env": environment}
+
+    def timed(*words):
+        began = time.perf_counter()
+        done = subprocess.run([sys.executable, *words], **options)
+        return time.perf_counter() - began, done.stdout
+
+    path, found = shared / "data" / "cod", []
+    for turn in range(3):
+        script, calls = timed("-c", ESTIMATE, path)
+        found.append([timed("-m", "caa", "run", path, "-o", str(turn))[0], script, float(calls)])
+    run, script, calls = np.min(found, axis=0)
+    print(f"\ncaa run: {run:.1f} s, which is {run / calls:.2f} times fit() and predict(),")
+    print(f"and {run / script:.2f} times a script that starts Python and calls only those.")
+    megabytes = sum(file.stat().st_size for file in (tmp_path / "0").glob("*.nc")) / 1e6
+    print(f"The saved files: {megabytes:.1f} MB")
+    assert 0 < megabytes < 40
+
+
 def test_the_parts_of_a_cod_run(shared, tmp_path, monkeypatch):
+    """In CPU seconds of one process."""
     spent = Counter()
 
     def clock(owner, name, label):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # Its `spatial` is slow to load, and loads on first use.
 from scipy.special import softmax
 
 from caa._model.block import Block
@@ -85,7 +85,7 @@ def _map(view: View, ax: Any, placed: list[Any], sampled: pd.DataFrame) -> None:
     span = np.where(span > 0, span, 1e-6)
     steps = np.linspace(0, 1, _MAP_POINTS)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1)
-    near = KDTree((sampled.to_numpy() - low) / span).query(grid)[0] < _REACH
+    near = scipy.spatial.KDTree((sampled.to_numpy() - low) / span).query(grid)[0] < _REACH
     grid = low + span * grid
     draws = _at(view, placed, pd.DataFrame(grid[near], columns=sampled.columns))
     values = np.full(near.shape, np.nan)
