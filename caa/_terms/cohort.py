@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from caa._terms.registry import register
-from caa._terms.term import Term
+from caa._terms.term import Term, indicators
 from caa._util.messages import InputError
 
 if TYPE_CHECKING:
@@ -32,8 +32,4 @@ class Cohort(Term):
         self.levels = np.unique(np.subtract.outer(years, self.ages)).astype(int).tolist()
 
     def age_design(self, table: pd.DataFrame, age: int) -> sparse.csr_array:
-        columns = np.searchsorted(self.levels, table[self.columns[0]].to_numpy() - age)
-        rows = np.arange(len(table) + 1)
-        return sparse.csr_array(
-            (np.ones(len(table)), columns, rows), (len(table), len(self.levels))
-        )
+        return indicators(self.levels, (table[self.columns[0]] - age).tolist())

@@ -12,7 +12,7 @@ from caa._input.tables.order import natural_key
 from caa._terms.call import INTERACTION
 from caa._terms.covariates import standard
 from caa._terms.registry import form
-from caa._terms.term import Term
+from caa._terms.term import Term, indicators
 from caa._util.arrays import Array
 
 if TYPE_CHECKING:
@@ -43,11 +43,10 @@ class Interaction(Term):
         self.levels = sorted(set(self._cells(table)), key=natural_key)
 
     def design(self, table: pd.DataFrame) -> sparse.csr_array:
-        values, position = np.ones(len(table)), {cell: i for i, cell in enumerate(self.levels)}
+        values = 1.0
         for column, (centre, spread) in self.scales.items():
             values *= (table[column].to_numpy() - centre) / spread
-        where = np.arange(len(table)), [position[cell] for cell in self._cells(table)]
-        return sparse.csr_array((values, where), (len(table), len(position)))
+        return indicators(self.levels, self._cells(table), values)
 
     def constraints(self) -> Array | None:
         rows = []

@@ -75,15 +75,16 @@ class Parameters:
         for name, prior in self.free.items():
             x = wanted.get(name, math.nan)
             if not prior.lower < x < prior.upper:
-                x = _median(prior)
+                x = quantile(prior, 0.5, 101)
             point.append(unconstrain(prior, x) if prior.lower < x < prior.upper else 0.0)
         return point
 
 
-def _median(prior: Prior) -> float:
+def quantile(prior: Prior, probability: float, draws: int = 400) -> float:
+    """A rough quantile of the prior, or NaN if it is improper."""
     rng = np.random.default_rng(0)
     try:
-        return float(np.median([prior.sample(rng) for _ in range(101)]))
+        return float(np.quantile([prior.sample(rng) for _ in range(draws)], probability))
     except (ValueError, NotImplementedError):
         return math.nan
 

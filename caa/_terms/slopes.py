@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from caa._input.tables.order import natural_key
 from caa._terms.call import LINE, SLOPE
 from caa._terms.covariates import standard
 from caa._terms.registry import form
-from caa._terms.term import Term
+from caa._terms.term import Term, indicators
 from caa._util.messages import InputError
 from caa.priors import LogNormal, Uniform
 
@@ -40,13 +40,9 @@ class RandomSlope(Term):
     def setup(self, table: pd.DataFrame) -> None:
         self.levels = self.groups = sorted(set(self._groups(table)), key=natural_key)
 
-    def _by_group(self, table: pd.DataFrame, values: Any) -> sparse.csr_array:
-        position = {group: i for i, group in enumerate(self.groups)}
-        where = np.arange(len(table)), [position[group] for group in self._groups(table)]
-        return sparse.csr_array((values, where), (len(table), len(position)))
-
     def design(self, table: pd.DataFrame) -> sparse.csr_array:
-        return self._by_group(table, (table[self.columns[0]].to_numpy() - self.centre) / self.scale)
+        x = (table[self.columns[0]].to_numpy() - self.centre) / self.scale
+        return indicators(self.groups, self._groups(table), x)
 
 
 @form(LINE)
@@ -68,7 +64,7 @@ class RandomLine(RandomSlope):
         self.pattern = np.c_[own, own + len(self.groups)].ravel(), 2 * np.arange(len(own) + 1)
 
     def design(self, table: pd.DataFrame) -> sparse.csr_array:
-        parts = [self._by_group(table, np.ones(len(table))), super().design(table)]
+        parts = [indicators(self.groups, self._groups(table)), super().design(table)]
         return sparse.csr_array(sparse.hstack(parts))
 
     def precision(self, ratio: float, rho: float) -> sparse.csr_array:

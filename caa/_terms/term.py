@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -139,10 +139,7 @@ class Term:
         >>> term.design(pd.DataFrame({"gear": ["trawl"]})).toarray()
         array([[0., 1.]])
         """
-        position = {level: i for i, level in enumerate(self.levels)}
-        columns = [position[key] for key in self._keys(table)]
-        rows = np.arange(len(table) + 1)
-        return sparse.csr_array((np.ones(len(table)), columns, rows), (len(table), len(position)))
+        return indicators(self.levels, self._keys(table))
 
     def precision(self, *args: Any, **parameters: Any) -> Any:
         """The precision at ``sd = 1``, sparse or dense, with each of `parameters` as a keyword.
@@ -308,6 +305,14 @@ class Term:
     def _keys(self, table: pd.DataFrame) -> list[Hashable]:
         columns = [table[name].tolist() for name in self.columns]
         return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+
+
+def indicators(levels: Sequence[Any], keys: Iterable[Any], values: Any = 1.0) -> sparse.csr_array:
+    """A row for each key, with its value in the column of its level."""
+    position = {level: i for i, level in enumerate(levels)}
+    columns = [position[key] for key in keys]
+    entries = np.ones(len(columns)) * values, columns, np.arange(len(columns) + 1)
+    return sparse.csr_array(entries, (len(columns), len(position)))
 
 
 def numeric_columns(term: Term) -> list[str]:

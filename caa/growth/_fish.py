@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caa._input.tables import Source, Table, read_table
+from caa._input.data.fish import UNREAD
 from caa._input.tables.dates import parse_dates
 from caa._input.tables.numbers import MISSING, readings
+from caa._input.tables.reader import Source, read_table
+from caa._input.tables.table import Table
 from caa._util import limits
 from caa._util.arrays import Array
 from caa._util.messages import InputError, note, warn
-
-_UNREAD = (-9, -1)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def read_fish(
         count = "count"
     with table.checking():
         ages, lengths = table.numbers(age), table.numbers(length)
-        ages = np.where(np.isin(ages, _UNREAD), np.nan, ages)
+        ages = np.where(np.isin(ages, UNREAD), np.nan, ages)
         remedy = f"Enter an age in years, from 0 to {limits.AGES}, or leave it empty if unread."
         table.reject((ages < 0) | (ages > limits.AGES), age, remedy)
         remedy = "Enter a positive length, or leave the cell empty if unmeasured."

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from caa._input.tables import Source
+from caa._input.tables.reader import Source
 from caa._numerics import importance
 from caa._numerics.diagnostics import ESS_WANTED, RHAT_LIMIT
 from caa._terms.registry import make_growth

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from caa._util import limits
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa._util.messages import warn
 from caa.survey._rectangles import WHOLE, area_names, distances
 
-Positions = NDArray[np.intp]
 _MOST_HAULS = 5_000
 
 
@@ -73,7 +71,7 @@ def designs(hauls: pd.DataFrame) -> list[Design]:
     return [Design(found) for _, found in hauls.groupby(["year", "quarter"])]
 
 
-def tabulate(hauls: pd.DataFrame, catches: pd.DataFrame, step: int) -> tuple[Positions, Array]:
+def tabulate(hauls: pd.DataFrame, catches: pd.DataFrame, step: int) -> tuple[Index, Array]:
     """The length classes in which these hauls caught fish, and each haul's CPUE in each."""
     haul = pd.Index(hauls["haul"]).get_indexer(pd.Index(catches["haul"]))
     lengths = catches["length"].to_numpy()[haul >= 0] // step * step

@@ -1,10 +1,7 @@
 """The reader of DATRAS exchange files."""
 
-import io
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from caa._input.tables import Table, decode, read_bytes, split_lines, table_from_lines
-from caa._util import limits
+from caa._input.tables.reader import table_from_lines
+from caa._input.tables.table import Table
+from caa._input.tables.text import decode, read_bytes, split_lines, unzipped
 from caa._util.messages import InputError, listing, note, warn
 from caa.survey._fields import READERS, read_labels, unpadded
 
@@ -55,7 +53,6 @@ _NAMES = {
     "PlusGr": ("AgePlusGroup",),
 }
 _HEADER = re.compile(r"record(type|header)", re.IGNORECASE)
-_FEWER = "Download fewer years or species."
 
 
 @dataclass(frozen=True, repr=False)
@@ -283,14 +280,9 @@ def _members(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
     if not data.startswith(b"PK"):
         yield name, data
         return
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            limits.require(size, limits.FILE_BYTES, f"Bytes in {name}, unpacked", _FEWER)
-            for member in archive.infolist():
-                content = archive.read(member)
-                start = content[:20_000].replace(b"\0", b"").decode("latin-1")
-                if not start.startswith("%PDF") and any(map(_is_header, start.splitlines())):
-                    yield Path(member.filename).name, content
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"{name} cannot be unpacked ({error}). Download it again.") from None
+    with unzipped(data, name, "Download it again.") as archive:
+        for member in archive.infolist():
+            content = archive.read(member)
+            start = content[:20_000].replace(b"\0", b"").decode("latin-1")
+            if not start.startswith("%PDF") and any(map(_is_header, start.splitlines())):
+                yield Path(member.filename).name, content

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from caa._input.tables import Table
+from caa._input.tables.table import Table
 from caa._util import limits
 from caa.survey import _codes
 

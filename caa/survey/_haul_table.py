@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from caa._input.tables import Source, Table, read_table
+from caa._input.tables.reader import Source, read_table
+from caa._input.tables.table import Table
 from caa._util.arguments import whole_number
 from caa._util.messages import InputError, listing, warn
 from caa._util.seeds import resolve_seed

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from caa._input.data.rectangles import cell_at, rectangle_at
-from caa._input.tables import Source
 from caa._input.tables.labels import match_labels
+from caa._input.tables.reader import Source
 from caa._util.arguments import choose
 from caa._util.messages import InputError, listing, note, suggest, warn
 from caa.survey import _codes

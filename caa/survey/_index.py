@@ -14,7 +14,7 @@ from caa._util.arguments import tails
 from caa._util.arrays import Array
 from caa._util.files import replacing
 from caa._util.messages import InputError, note
-from caa.survey._design import Estimate, Positions
+from caa.survey._design import Estimate
 from caa.survey._rectangles import WHOLE
 from caa.survey._sam import survey_dat
 
@@ -56,20 +56,13 @@ def percentiles(
     estimate: Array, replicates: Array, interval: float, bias_corrected: bool = False
 ) -> Array:
     """The ends of the percentile interval, or of Efron's (1981) bias-corrected one."""
-    shape = estimate.shape
-    count, estimate = len(replicates), estimate.ravel()
-    ordered = np.sort(replicates.reshape(count, -1), axis=0)
-    levels = np.outer(tails(interval), np.ones(len(estimate)))
+    count, columns = len(replicates), replicates.reshape(len(replicates), -1)
+    levels = np.outer(tails(interval), np.ones(estimate.size))
     if bias_corrected:
-        tied = np.isclose(ordered, estimate, rtol=1e-9, atol=0)
-        below = ((ordered < estimate) & ~tied).mean(axis=0) + tied.mean(axis=0) / 2
+        tied = np.isclose(columns, estimate.ravel(), rtol=1e-9, atol=0)
+        below = ((columns < estimate.ravel()) & ~tied).mean(axis=0) + tied.mean(axis=0) / 2
         levels = ndtr(2 * ndtri(below.clip(0.5 / count, 1 - 0.5 / count)) + ndtri(levels))
-    rank, fraction = np.divmod(levels * (count - 1), 1)
-    low, high = (
-        np.take_along_axis(ordered, np.minimum(rank.astype(int) + i, count - 1), axis=0)
-        for i in (0, 1)
-    )
-    return (low + fraction * (high - low)).reshape(2, *shape)
+    return np.transpose(list(map(np.quantile, columns.T, levels.T))).reshape(2, *estimate.shape)
 
 
 class Index:
@@ -94,7 +87,7 @@ class Index:
     """
 
     def __init__(
-        self, estimates: list[Estimate], ages: Positions, borrowings: pd.DataFrame, seed: int
+        self, estimates: list[Estimate], ages: np.ndarray, borrowings: pd.DataFrame, seed: int
     ) -> None:
         self._estimates = estimates
         self.ages: list[int] = ages.tolist()

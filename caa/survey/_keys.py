@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from caa._input.tables import Source, read_table
 from caa._input.tables.labels import match_labels
+from caa._input.tables.reader import Source, read_table
 from caa._util import limits
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa._util.messages import InputError, note
 from caa.survey._classes import spread
-from caa.survey._design import Design, Positions, tabulate
+from caa.survey._design import Design, tabulate
 from caa.survey._resampling import Clusters, Pools, WithinClasses, alone
 
 _FEW = 25
@@ -28,7 +28,7 @@ BORROWING_COLUMNS = ["year", "quarter", "area", "haul", "length", "age", "source
 class Rules:
     """How keys are made. Lengths are in mm."""
 
-    ages: Positions
+    ages: Index
     step: int
     by_haul: bool
     limits: Mapping[int, tuple[float, float]]
@@ -101,7 +101,7 @@ class Keys:
         if rules.by_haul:
             self._find_donors(sample_class)
 
-    def _count(self, fish: Positions) -> Array:
+    def _count(self, fish: Index) -> Array:
         """Fish by area, length class and age."""
         shape = (len(self.areas), len(self.classes), len(self.rules.ages))
         flat = (fish[0] * shape[1] + fish[2]) * shape[2] + fish[3]
@@ -118,7 +118,7 @@ class Keys:
                     sources[i, [self.areas.index(other) for other in others]] = 1
         return sources
 
-    def _find_donors(self, sample_class: Positions) -> None:
+    def _find_donors(self, sample_class: Index) -> None:
         """For each cell, the samples of its class within reach, and its own on either side."""
         none = len(sample_class)
         sample_at = np.full((len(self.haul_area) + 1, len(self.classes)), none)
@@ -151,11 +151,11 @@ class Keys:
             stand_ins[lone] = others[gap[others] == gap[others].min(initial=gap.max())]
         return WithinClasses(self.fish, Pools(strata, stand_ins))
 
-    def _pooled(self, fish: Positions) -> Array:
+    def _pooled(self, fish: Index) -> Array:
         by_age = self.sources.transpose(2, 0, 1) @ self._count(fish).transpose(2, 0, 1).copy()
         return by_age.transpose(1, 2, 0)
 
-    def _nearest(self, has: np.ndarray) -> list[tuple[Positions, np.ndarray]]:
+    def _nearest(self, has: np.ndarray) -> list[tuple[Index, np.ndarray]]:
         """The next class with readings below and above each class, and whether it is nearest."""
         own = np.arange(len(self.classes))
         below = np.maximum.accumulate(np.where(has, own, -1), axis=1)
@@ -164,7 +164,7 @@ class Keys:
         up = np.r_[self.classes, np.inf][above] - self.classes
         return [(below, down <= up), (above % len(own), up <= down)]
 
-    def by_area(self, fish: Positions) -> Array:
+    def by_area(self, fish: Index) -> Array:
         """The share of each age, by area and length class."""
         counts = self._pooled(fish)
         has = counts.sum(axis=2) > 0
@@ -174,7 +174,7 @@ class Keys:
         filled = np.where((~has & self.assumed.any(axis=1))[..., None], self.assumed, filled)
         return filled / filled.sum(axis=2, keepdims=True)
 
-    def _by_haul(self, fish: Positions) -> tuple[Array, Positions]:
+    def _by_haul(self, fish: Index) -> tuple[Array, Index]:
         """Each cell's counts at age from hauls' readings, and the sample of its class, or -1."""
         samples, ages = len(self.sample_haul) + 1, len(self.rules.ages)
         own = np.bincount(fish[1] * ages + fish[3], minlength=samples * ages).reshape(-1, ages)
@@ -183,7 +183,7 @@ class Keys:
         counts = np.where(has[donor, None], own.take(donor, axis=0), self.beside @ own)
         return counts, np.where(has[donor], donor, -1)
 
-    def by_cell(self, fish: Positions) -> Array:
+    def by_cell(self, fish: Index) -> Array:
         """The share of each age in each cell."""
         key = self.by_area(fish).reshape(-1, len(self.rules.ages))
         shares = key.take(self.cell_area * len(self.classes) + self.cell_class, axis=0)
@@ -193,11 +193,11 @@ class Keys:
         total = counts @ np.ones((counts.shape[1], 1))
         return np.where(total > 0, counts / np.maximum(total, 1), shares)
 
-    def cpue_at_age(self, fish: Positions) -> Array:
+    def cpue_at_age(self, fish: Index) -> Array:
         """Number per hour, by haul and age."""
         return np.asarray(self.catch @ self.by_cell(fish)) * self.counted[self.haul_area]
 
-    def by_wide_class(self, fish: Positions, cpue: Array, classes: Positions, step: int) -> Array:
+    def by_wide_class(self, fish: Index, cpue: Array, classes: Index, step: int) -> Array:
         """The share of each age by area and class of `step` mm, given CPUE by area and key class.
 
         A class without catch takes the key class that is nearest its middle.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from caa._input.data.rectangles import centre, neighbours_of
-from caa._input.tables import Source, read_table
 from caa._input.tables.order import natural_key
+from caa._input.tables.reader import Source, read_table
 from caa._util.arrays import Array
 from caa._util.messages import InputError
 

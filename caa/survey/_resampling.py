@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from caa._util.arrays import Array
-from caa.survey._design import Design, Positions
+from caa._util.arrays import Array, Index
+from caa.survey._design import Design
 
 _PAIR = 2 - 1e-9
 """The effective number of hauls that a stratum needs to show a variance."""
@@ -22,7 +22,7 @@ class Pools:
     Half the time, a member that is alone in its stratum is replaced by one of its stand-ins.
     """
 
-    def __init__(self, strata: Positions, stand_ins: dict[int, Positions]) -> None:
+    def __init__(self, strata: Index, stand_ins: dict[int, Index]) -> None:
         members = np.argsort(strata, kind="stable")
         self.start = np.searchsorted(strata[members], strata)
         self.size = np.bincount(strata)[strata]
@@ -34,12 +34,12 @@ class Pools:
                 end += 2 * len(others)
         self.members = np.concatenate(pools)
 
-    def draw(self, rng: np.random.Generator) -> Positions:
+    def draw(self, rng: np.random.Generator) -> Index:
         """For each member, the one that takes its place."""
         return self.members[self.start + (rng.random(len(self.size)) * self.size).astype(np.intp)]
 
 
-def alone(strata: Positions) -> list[int]:
+def alone(strata: Index) -> list[int]:
     return np.flatnonzero(np.bincount(strata)[strata] == 1).tolist()
 
 
@@ -49,14 +49,14 @@ class Clusters:
     A fish is drawn on its own if its haul is -1, or if its area has too few hauls to show a spread.
     """
 
-    def __init__(self, fish: Positions, area: Positions, haul: Positions) -> None:
+    def __init__(self, fish: Index, area: Index, haul: Index) -> None:
         hauls = np.bincount(np.unique([area, haul], axis=1)[0])
         own = (haul < 0) | (hauls[area] < _FEWEST_CLUSTERS)
         label = np.where(own, haul.max() + 1 + np.arange(len(haul)), haul)
         _, first, self.cluster = np.unique(label, return_index=True, return_inverse=True)
         self.fish, self.pools = fish, Pools(area[first], {})
 
-    def draw(self, rng: np.random.Generator) -> Positions:
+    def draw(self, rng: np.random.Generator) -> Index:
         times = np.bincount(self.pools.draw(rng), minlength=len(self.pools.size))
         return self.fish.repeat(times[self.cluster], axis=1)
 
@@ -65,10 +65,10 @@ class Clusters:
 class WithinClasses:
     """Draws aged fish within length classes."""
 
-    fish: Positions
+    fish: Index
     pools: Pools
 
-    def draw(self, rng: np.random.Generator) -> Positions:
+    def draw(self, rng: np.random.Generator) -> Index:
         drawn = self.fish.take(self.pools.draw(rng), axis=1)
         # A stand-in from the nearest class lends only its age to the lone fish.
         lent = np.flatnonzero(drawn[2] != self.fish[2])
@@ -148,7 +148,7 @@ class Rescaled:
         return doubt
 
 
-def strata(design: Design, shares: Array) -> list[Positions]:
+def strata(design: Design, shares: Array) -> list[Index]:
     """The hauls that have a share, by rectangle. One with too few joins the nearest in its area."""
     hauls = np.flatnonzero(shares)
     share, area = shares[hauls], design.area[hauls]

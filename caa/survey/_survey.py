@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from caa._input.tables import Source
+from caa._input.tables.reader import Source
 from caa._util import limits
 from caa._util.arguments import choose, whole_number
 from caa._util.messages import InputError, listing, note, warn

@@ -16,10 +16,9 @@ from caa._api.model import Model
 from caa._terms import registry
 from caa._terms.formula import Call, parse_call, write_call
 from caa._terms.growth import Growth
-from caa._terms.parameters import Parameters, unconstrain
+from caa._terms.parameters import Parameters, quantile, unconstrain
 from caa._terms.term import Term
 from caa._util.messages import InputError, recording, suggest
-from caa.priors import Prior
 
 # Posterior standard deviations from the truth. Far enough that chance seldom fails a right term.
 TOO_FAR = 4.5
@@ -106,15 +105,6 @@ def run_checks(
             raise AssertionError(f"{heading}. {failure}") from None
         except Exception as error:
             raise AssertionError(f"{heading}, with {type(error).__name__}: {error}") from error
-
-
-def quantile(prior: Prior, probability: float) -> float:
-    """A quantile of the prior, or NaN if it is improper."""
-    rng = np.random.default_rng(0)
-    try:
-        return float(np.quantile([prior.sample(rng) for _ in range(400)], probability))
-    except (ValueError, NotImplementedError):
-        return np.nan
 
 
 def values_near(parameters: Parameters, wanted: Mapping[str, float]) -> dict[str, float]:

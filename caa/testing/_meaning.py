@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from caa._terms.parameters import quantile
 from caa._terms.term import numeric_columns
 from caa._util.arrays import Array
-from caa.testing._common import at, close, quantile, require, values_near
+from caa.testing._common import at, close, require, values_near
 from caa.testing._term_case import TermCase, dense, free_directions
 
 _MOST_ROWS = 300

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from caa._model.precision import Entries
-from caa._terms.parameters import Parameters
+from caa._terms.parameters import Parameters, quantile
 from caa._terms.term import Term
 from caa._util.arrays import Array
 from caa._util.messages import InputError, listing
 from caa._util.seeds import resolve_seed
 from caa.testing import _common, _meaning
-from caa.testing._common import Failure, at, close, quantile, require
+from caa.testing._common import Failure, at, close, require
 from caa.testing._term_case import AXIS, TermCase, dense, free_directions
 
 

@@ -16,12 +16,12 @@ from caa._model.defaults import PRIORS
 from caa._model.plan import TermPlan
 from caa._terms.covariates import covariates_of
 from caa._terms.formula import Call
-from caa._terms.parameters import Parameters
+from caa._terms.parameters import Parameters, quantile
 from caa._terms.term import Term, numeric_columns
 from caa._util.arrays import Array
 from caa._util.messages import InputError
 from caa._util.seeds import stream
-from caa.testing._common import quantile, spread_of, values_near
+from caa.testing._common import spread_of, values_near
 
 AGES = np.arange(1, 6)
 AXIS = (AGES - AGES.mean()) / AGES.std()

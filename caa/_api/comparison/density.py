@@ -1,8 +1,11 @@
-"""The density of a unit's fish, integrated over a normal prediction of its logits or mean sizes."""
+"""The density of a unit's fish, integrated over a normal prediction of its logits or mean sizes.
+
+A likelihood's `log` takes a point in each row, and its `derivatives` are the gradient and minus the
+Hessian. `is_normal` says that its logarithm is quadratic.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.special import log_softmax, logsumexp
@@ -14,19 +17,6 @@ _MOST_STEPS, _SETTLED = 50, 1e-3
 _NEGLIGIBLE = 1e-9
 # The likelihood of a rare age is flat on one side, so the proposal is wider than the mode says.
 _WIDENING = 1.15
-
-
-class Likelihood(Protocol):
-    """`is_normal` says that its logarithm is quadratic."""
-
-    @property
-    def is_normal(self) -> bool: ...
-
-    def log(self, x: Array) -> Array:
-        """The log likelihood of each row of x."""
-
-    def derivatives(self, x: Array) -> tuple[Array, Array]:
-        """The gradient and minus the Hessian of the log likelihood."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +74,9 @@ class Sizes:
         own = self.count[:, None] * share * (precision - slope**2)
         diagonal = np.bincount(self.point.ravel(), own.ravel(), len(x))
         return self.count @ scores, np.diag(diagonal) + scores.T * self.count @ scores
+
+
+Likelihood = Readings | Sizes
 
 
 def integrate(likelihood: Likelihood, mean: Array, covariance: Array, normals: Array) -> float:

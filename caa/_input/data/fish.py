@@ -7,7 +7,7 @@ from caa._input.tables.table import Table
 from caa._util import limits
 from caa._util.messages import note, warn
 
-_UNREAD = (-9, -1)
+UNREAD = (-9, -1)
 # Often a code for unread, but a few fish do get so old.
 _SUSPECT = 99
 
@@ -28,7 +28,7 @@ def read_ages(table: Table, ages: tuple[int, int] | None) -> np.ndarray:
     if not table.has("age"):
         return np.full(len(table), np.nan)
     age = table.numbers("age", suffix="+")
-    age[np.isin(age, _UNREAD)] = np.nan
+    age[np.isin(age, UNREAD)] = np.nan
     remedy = f"Enter whole years from 0 to {limits.AGES}, or leave the cell empty if unread."
     table.reject((age < 0) | (age > limits.AGES) | (age % 1 > 0), "age", remedy)
     age[table.rejected("age")] = np.nan

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import struct
-import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ import numpy as np
 from caa._input.data import rectangles
 from caa._input.tables.cells import as_text, fold, trim
 from caa._input.tables.labels import match_labels
-from caa._input.tables.text import decode, read_bytes, split_lines
+from caa._input.tables.text import decode, read_bytes, split_lines, unzipped
 from caa._util import limits
 from caa._util.messages import InputError, listing, note
 
@@ -245,11 +244,5 @@ def _shapefile_parts(path: Path) -> dict[str, bytes]:
     if path.suffix.lower() == ".shp":
         beside = (str(x) for x in path.parent.iterdir() if x.stem == path.stem)
         return {"shp": data, "dbf": read_bytes(chosen(beside)["dbf"])}
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = chosen(archive.namelist())
-            size = sum(archive.getinfo(x).file_size for x in names.values())
-            limits.require(size, limits.FILE_BYTES, f"Bytes in {path.name}", "Simplify it.")
-            return {end: archive.read(x) for end, x in names.items()}
-    except (zipfile.BadZipFile, RuntimeError) as error:
-        raise InputError(f"{path.name} cannot be unpacked ({error}). Give the .shp.") from None
+    with unzipped(data, path.name, "Give the .shp.") as archive:
+        return {end: archive.read(x) for end, x in chosen(archive.namelist()).items()}

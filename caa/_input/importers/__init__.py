@@ -1,8 +1,8 @@
 """RDBES, IMR, Reca and StoX files, converted to tables and an analysis.toml."""
 
 import os
-import zipfile
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from caa._input.importers import imr
@@ -37,20 +37,13 @@ def import_files(
     paths = list(dict.fromkeys(Path(source).expanduser().resolve() for source in sources))
     output = Path(directory).resolve()
     code = None if species is None else records.whole(str(species).strip())
-    archives: list[zipfile.ZipFile] = []
-    with recording() as notes:
-        try:
-            files, others = _sort(paths, output, archives)
-            for path in [*others, *(file.path for own in files.values() for file, _ in own)]:
-                if path and path.parent == output and path.name.casefold() in FILES:
-                    raise InputError(
-                        f"The import would overwrite {path.name}. Choose another folder."
-                    )
-            found = find_all(others)
-            analysis = _convert(files, found, code)
-        finally:
-            for archive in archives:
-                archive.close()
+    with recording() as notes, ExitStack() as archives:
+        files, others = _sort(paths, output, archives)
+        for path in [*others, *(file.path for own in files.values() for file, _ in own)]:
+            if path and path.parent == output and path.name.casefold() in FILES:
+                raise InputError(f"The import would overwrite {path.name}. Choose another folder.")
+        found = find_all(others)
+        analysis = _convert(files, found, code)
         analysis.blank_unmeasured()
         for kind, add in _AUXILIARY.items():
             if kind in found:
@@ -60,9 +53,7 @@ def import_files(
     return analysis
 
 
-def _sort(
-    paths: list[Path], output: Path, archives: list[zipfile.ZipFile]
-) -> tuple[Files, list[Path]]:
+def _sort(paths: list[Path], output: Path, archives: ExitStack) -> tuple[Files, list[Path]]:
     """The files of RDBES and of IMR, each with its kind, and the other files that were named."""
     files: Files = {"RDBES": [], "IMR": []}
     others = []

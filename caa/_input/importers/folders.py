@@ -1,25 +1,22 @@
 """The files in folders and zip archives, which are read in place and never unpacked."""
 
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from caa._input.tables import read_bytes
+from caa._input.tables.text import DAMAGED, read_bytes
 from caa._util import limits
 from caa._util.messages import InputError
 
 MOST_FILES = 5_000
 _HEAD_BYTES = 65_536
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_SMALLER = "Give only the years and species that the analysis needs."
-# A bad checksum, a password or an unknown kind of compression.
-_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+FEWER = "Give only the years and species that the analysis needs."
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class File:
         try:
             with self.opener() as stream:
                 yield stream
-        except _UNREADABLE as error:
+        except (*DAMAGED, OSError) as error:
             reason = getattr(error, "strerror", None) or "it is damaged or has a password"
             raise InputError(
                 f"Cannot read {self.name}: {reason}. Download or unpack it again."
@@ -48,12 +45,12 @@ class File:
             return stream.read(_HEAD_BYTES)
 
     def read(self) -> bytes:
-        limits.require(self.size, limits.FILE_BYTES, f"Bytes in {self.name}", _SMALLER)
+        limits.require(self.size, limits.FILE_BYTES, f"Bytes in {self.name}", FEWER)
         with self.open() as stream:
             return stream.read()
 
 
-def files_in(path: Path, output: Path, archives: list[zipfile.ZipFile]) -> list[File]:
+def files_in(path: Path, output: Path, archives: ExitStack) -> list[File]:
     """The file itself, or those in a folder or archive. The caller closes the `archives`."""
     if not path.exists():
         read_bytes(path)  # for its message, which offers the nearest name
@@ -63,14 +60,10 @@ def files_in(path: Path, output: Path, archives: list[zipfile.ZipFile]) -> list[
     for one in paths:
         name = one.relative_to(path).as_posix() if inside else one.name
         size = one.stat().st_size
-        file = File(name, size, size, partial(_open, one), one)
+        file = File(name, size, size, partial(open, one, "rb"), one)
         found += _members(file, archives) if one.is_file() else [file]
-        limits.require(len(found), MOST_FILES, f"Files in {path.name}", _SMALLER)
+        limits.require(len(found), MOST_FILES, f"Files in {path.name}", FEWER)
     return found
-
-
-def _open(path: Path) -> IO[bytes]:
-    return path.open("rb")
 
 
 def _walk(folder: Path, output: Path) -> Iterator[Path]:
@@ -88,12 +81,12 @@ def _is_hidden(name: str) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
 
 
-def _members(file: File, archives: list[zipfile.ZipFile]) -> list[File]:
+def _members(file: File, archives: ExitStack) -> list[File]:
     if not (file.path and file.head().startswith(_ZIP)):
         return [file]
     try:
-        archives.append(archive := zipfile.ZipFile(file.path))
-    except _UNREADABLE:
+        archive = archives.enter_context(zipfile.ZipFile(file.path))
+    except (*DAMAGED, OSError):
         raise InputError(f"{file.name} is a damaged zip file. Download it again.") from None
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # a spreadsheet
         return [file]

@@ -9,7 +9,8 @@ import pandas as pd
 
 from caa._input.importers.rdbes.records import kind_of
 from caa._input.importers.rfiles import is_r_data, read_r
-from caa._input.tables import read_bytes, read_rows, read_table
+from caa._input.tables.reader import read_rows, read_table
+from caa._input.tables.text import read_bytes
 from caa._util.messages import InputError, listing, note
 
 # Reca's lists, by a member that only they have. WeightLength is an AgeLength that has weights.

@@ -34,18 +34,11 @@ class Faults:
         except InputError as error:
             self.add(str(error))
 
-    def raise_any(self) -> None:
-        if self.messages:
-            raise InputError("\n\n".join(self.messages)) from None
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, InputError):
-            # An error from `raise_any` inside the block already holds every message.
-            if str(error) != "\n\n".join(self.messages):
-                self.add(str(error))
-        elif error is not None:
-            return
-        self.raise_any()
+            self.add(str(error))
+        if self.messages and (error is None or isinstance(error, InputError)):
+            raise InputError("\n\n".join(self.messages)) from None

@@ -61,9 +61,6 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __repr__(self) -> str:
-        return f"<Table {self.name}: {len(self)} rows of {listing(self.columns, 20)}>"
-
     def has(self, column: str) -> bool:
         return column_key(column) in self._found
 

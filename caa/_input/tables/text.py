@@ -1,8 +1,13 @@
 """From a file to bytes, text and lines."""
 
 import codecs
+import io
 import os
 import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from caa._util import limits
@@ -21,6 +26,8 @@ _NOT_TEXT = {
     (b"%PDF",): "is a PDF. Give a CSV or .xlsx file.",
     (b"PAR1", b"\x89HDF", b"\x89PNG", b"PK\x03\x04"): "is not text. Give a CSV or .xlsx file.",
 }
+# A bad checksum, a password or an unknown kind of compression.
+DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SMALLER = "Keep only the rows and columns that the analysis needs."
 
@@ -44,6 +51,18 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"Cannot read {path}: {reason}. Give a file that you can open.") from None
     limits.require(len(data), limits.FILE_BYTES, f"Bytes in {path.name}", SMALLER)
     return data
+
+
+@contextmanager
+def unzipped(data: bytes, name: str, remedy: str) -> Iterator[zipfile.ZipFile]:
+    """An archive within the limit on size. If the block finds it damaged, that is an InputError."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            limits.require(size, limits.FILE_BYTES, f"Bytes in {name}, unpacked", SMALLER)
+            yield archive
+    except DAMAGED as error:
+        raise InputError(f"{name} cannot be unpacked ({error}). {remedy}") from None
 
 
 def decode(data: bytes, name: str) -> str:

@@ -2,8 +2,6 @@
 
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Collection
 
 import numpy as np
@@ -17,13 +15,14 @@ from python_calamine import (
 
 from caa._input.tables.cells import as_text, column_key, fold
 from caa._input.tables.layout import HEAD, Grid, find_header
-from caa._input.tables.text import SMALLER
+from caa._input.tables.text import SMALLER, unzipped
 from caa._util import limits
 from caa._util.messages import InputError, listing, note, suggest, warn
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="(\w+)"[^<>]*?\bt="e"')
 _BLOCK = 2000
+_SAVE_AGAIN = "Save it as .xlsx or CSV, without a password; unpack a zip file."
 
 
 def open_sheets(data: bytes, file: str) -> list[CalamineSheet]:
@@ -37,11 +36,9 @@ def open_sheets(data: bytes, file: str) -> list[CalamineSheet]:
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
         ]
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(
-            f"{file} cannot be read as a spreadsheet ({error}).\n"
-            "Save it as .xlsx or CSV, without a password; unpack a zip file."
-        ) from None
+    except (CalamineError, RuntimeError) as error:
+        problem = f"{file} cannot be read as a spreadsheet ({error})."
+        raise InputError(f"{problem}\n{_SAVE_AGAIN}") from None
     sheets = [sheet for sheet in sheets if sheet.end is not None]
     if not sheets:
         raise InputError(f"{file} is empty. It needs a header and at least one row.")
@@ -105,9 +102,7 @@ def read_sheet(sheet: CalamineSheet, name: str) -> Grid:
 
 def _inspect(data: bytes, file: str) -> None:
     """Look for what calamine would not survive, or would pass over in silence."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.require(size, limits.FILE_BYTES, f"Bytes in {file}, unpacked", SMALLER)
+    with unzipped(data, file, _SAVE_AGAIN) as archive:
         for member in archive.namelist():
             if not (member.startswith("xl/worksheets/") and member.endswith(".xml")):
                 continue

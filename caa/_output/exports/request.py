@@ -8,7 +8,7 @@ import pandas as pd
 
 from caa._input.tables.cells import as_text, fold
 from caa._output.exports.groups import find_column
-from caa._util.arguments import is_whole
+from caa._util.arguments import whole_number
 from caa._util.messages import InputError, listing, suggest, warn
 
 _SEXES = {"F": {"f", "female", "females", "♀"}, "M": {"m", "male", "males", "♂"}}
@@ -40,10 +40,7 @@ class Request:
                 raise self.fault(f"there is no key {key!r}. {suggest(str(key), keys)}")
 
     def whole(self, key: str, default: int) -> int:
-        value = self.options.get(key, default)
-        if not is_whole(value) or value < 1:
-            raise self.fault(f"{key} is {value!r}. Give a whole number, 1 or more.")
-        return int(value)
+        return whole_number(f"{self.place}: {key}", self.options.get(key, default))
 
     def column(self, key: str, name: Any) -> str:
         """The landings' column of labels that the option `key` names."""

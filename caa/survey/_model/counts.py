@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from caa._util import limits
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa._util.messages import InputError, note
-from caa.survey._design import Positions
 
 _USUAL_MINUTES = 30.0
 _MOST_CLASSES = 300
@@ -22,7 +21,7 @@ class Counts:
     """
 
     hauls: pd.DataFrame
-    classes: Positions
+    classes: Index
     step: int
     measured: Array
     hours: Array

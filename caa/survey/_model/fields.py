@@ -12,9 +12,8 @@ from caa._input.data.rectangles import neighbours_of
 from caa._numerics.cholesky import analyse
 from caa._terms.registry import find
 from caa._terms.term import Term
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
 from caa.priors import Beta, Exponential, Prior, Uniform
-from caa.survey._design import Positions
 from caa.survey._model.counts import Counts
 
 Values = Mapping[str, float]
@@ -76,14 +75,14 @@ class Field:
             total += log_determinant / factor.size
         return reduce(np.multiply.outer, entries).ravel()[self._lower], total * self.size
 
-    def places(self, block_of: Mapping[str, pd.Series]) -> Positions:
+    def places(self, block_of: Mapping[str, pd.Series]) -> Index:
         """Each effect's block, given the block of each level of some columns; otherwise 0."""
         first = self.factors[0].term
         own = block_of.get(first.columns[0])
         blocks = np.zeros(len(first.levels), np.intp) if own is None else own.loc[first.levels]
         return np.repeat(np.asarray(blocks), self.size // len(blocks))
 
-    def effect_of(self, table: pd.DataFrame) -> Positions:
+    def effect_of(self, table: pd.DataFrame) -> Index:
         """The effect that each row of a table gets."""
         levels = [sparse.csr_array(factor.term.design(table)).indices for factor in self.factors]
         return np.ravel_multi_index(tuple(levels), [factor.size for factor in self.factors])

@@ -12,8 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from caa._input.data.rectangles import HEIGHT, WIDTH
-from caa._util.arrays import Array
-from caa.survey._design import Positions
+from caa._util.arrays import Array, Index
 from caa.survey._model import likelihood
 from caa.survey._model.blocks import BlockCholesky
 from caa.survey._model.counts import Counts
@@ -75,7 +74,7 @@ class Laplace:
         self.mode[: self.starts[1]] = math.log((self.count.sum() + 1) / counts.hours.sum())
         self._factored = False
 
-    def effects_of(self, table: pd.DataFrame, fields: list[Field]) -> list[Positions]:
+    def effects_of(self, table: pd.DataFrame, fields: list[Field]) -> list[Index]:
         """For each of the first fields, the position in x of each row's effect."""
         return [field.effect_of(table) + self.starts[i] for i, field in enumerate(fields)]
 
@@ -250,7 +249,7 @@ def _blocks(cells: pd.DataFrame, fields: list[Field]) -> dict[str, pd.Series]:
     return {"rectangle": tiles, "haul": 1 + tiles.max() + hauls.groupby([hauls, batch]).ngroup()}
 
 
-def _incidence(columns: list[Positions], width: int) -> sparse.csr_array:
+def _incidence(columns: list[Index], width: int) -> sparse.csr_array:
     """The matrix whose row i has a 1 in column ``own[i]`` for each of `columns`."""
     where = np.column_stack(columns)
     starts = np.arange(0, where.size + 1, len(columns))

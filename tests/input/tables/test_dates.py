@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from caa import InputError
-from caa._input.tables import table_from_lines
+from caa._input.tables.reader import table_from_lines
 from caa._util.messages import recording
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from caa import InputError
-from caa._input.tables import Faults, table_from_lines
+from caa._input.tables.faults import Faults
+from caa._input.tables.reader import table_from_lines
 
 
 def test_faults_of_several_tables_make_one_error():

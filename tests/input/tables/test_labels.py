@@ -1,8 +1,8 @@
 import pytest
 
 from caa import InputError
-from caa._input.tables import table_from_lines
 from caa._input.tables.labels import match_labels
+from caa._input.tables.reader import table_from_lines
 from caa._util.messages import recording
 
 

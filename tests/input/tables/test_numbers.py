@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from caa import InputError
-from caa._input.tables import table_from_lines
+from caa._input.tables.reader import table_from_lines
 
 
 def numbers(separator, cells, beside="1"):

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from caa import DataWarning, InputError
-from caa._input.tables import read_table, table_from_lines
+from caa._input.tables.reader import read_table, table_from_lines
 from caa._util import limits
 from caa._util.messages import recording
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from caa._input.tables import Table
 from caa._input.tables.cells import from_series
+from caa._input.tables.table import Table
 
 
 def parsed(rows: pd.DataFrame, numbers: Sequence[str], dates: Sequence[str] = ()) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
 
-from caa._input.importers.folders import File
+from caa._input.importers.folders import FEWER, File
 from caa._util import limits
 from caa._util.messages import InputError
 
@@ -15,7 +15,6 @@ XML_BYTES = 20_000_000_000
 _PIECE = 1 << 20
 # No IMR file comes near these: bytes without a tag, depth, and how well it compresses.
 _LONGEST, _DEEPEST, _PACKING = 4 * _PIECE, 50, 200
-_SMALLER = "Give only the years and species that the analysis needs."
 
 
 @dataclass
@@ -55,9 +54,9 @@ def _parser(file: File) -> expat.XMLParserType:
 
 def stream(file: File, wanted: Mapping[str, Collection[str]], unit: str) -> Iterator[Record]:
     """Each element named `unit`, whole. `wanted` has the names to keep in each kind of record."""
-    limits.require(file.size, XML_BYTES, f"Bytes in {file.name}", _SMALLER)
+    limits.require(file.size, XML_BYTES, f"Bytes in {file.name}", FEWER)
     if file.size > _PACKING * file.packed_size:
-        limits.require(file.size, limits.FILE_BYTES, f"Bytes unpacked from {file.name}", _SMALLER)
+        limits.require(file.size, limits.FILE_BYTES, f"Bytes unpacked from {file.name}", FEWER)
     parser = _parser(file)
     done: list[Record] = []
     texts: list[str] = []
@@ -81,7 +80,7 @@ def stream(file: File, wanted: Mapping[str, Collection[str]], unit: str) -> Iter
         else:
             opened.append(None)
         if len(opened) > _DEEPEST:
-            limits.require(len(opened), _DEEPEST, f"Depth of elements in {file.name}", _SMALLER)
+            limits.require(len(opened), _DEEPEST, f"Depth of elements in {file.name}", FEWER)
 
     def end(_: str) -> None:
         nonlocal current, held
@@ -106,10 +105,8 @@ def stream(file: File, wanted: Mapping[str, Collection[str]], unit: str) -> Iter
                 skipped = piece[: len(piece) - len(piece.lstrip(b" \t\r\n"))].count(b"\n")
                 piece = piece.lstrip(b" \t\r\n")
             read += len(piece)
-            limits.require(
-                read - last_tag, _LONGEST, f"Bytes without a tag in {file.name}", _SMALLER
-            )
-            limits.require(held, limits.ROWS, f"Records in one {unit} of {file.name}", _SMALLER)
+            limits.require(read - last_tag, _LONGEST, f"Bytes without a tag in {file.name}", FEWER)
+            limits.require(held, limits.ROWS, f"Records in one {unit} of {file.name}", FEWER)
             try:
                 parser.Parse(piece, not piece)
             except expat.ExpatError as error:

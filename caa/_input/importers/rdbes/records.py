@@ -11,9 +11,11 @@ import pandas as pd
 from caa._input.importers.folders import File
 from caa._input.importers.rdbes import upload
 from caa._input.importers.rdbes.fields import FIELDS, HEADING, KEYS, UNUSED, spellings
-from caa._input.tables import Table, decode, read_table, split_lines, table_from_lines
 from caa._input.tables.cells import Column
 from caa._input.tables.numbers import MISSING, readings
+from caa._input.tables.reader import read_table, table_from_lines
+from caa._input.tables.table import Table
+from caa._input.tables.text import decode, split_lines
 from caa._util import limits
 from caa._util.messages import InputError, note, recording
 

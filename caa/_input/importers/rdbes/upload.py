@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from caa._input.importers.rdbes.fields import FIELDS, UNUSED, VERSIONS, layout
-from caa._input.tables import Table
 from caa._input.tables.cells import Column
 from caa._input.tables.delimited import split_cells
 from caa._input.tables.layout import COMMENT
+from caa._input.tables.table import Table
 from caa._util import limits
 from caa._util.messages import InputError, note
 
