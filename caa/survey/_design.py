@@ -10,6 +10,7 @@ from caa._util.arrays import Array, Index
 from caa._util.messages import warn
 from caa.survey._rectangles import WHOLE, area_names, distances
 
+LEVELS = "area", "rectangle", "haul"
 _MOST_HAULS = 5_000
 
 
@@ -47,6 +48,19 @@ class Design:
             )
         self.groups = list(rows)
         self.shares = self._shares(list(rows.values()))
+
+    def cpue_at_length(self, catches: pd.DataFrame, by: str) -> pd.DataFrame:
+        """The means that are not zero, at one of the `LEVELS`."""
+        lengths, cpue = tabulate(self.hauls, catches, 1)
+        labels = ["year", "quarter", *LEVELS]
+        table = pd.DataFrame(cpue, pd.MultiIndex.from_frame(self.hauls[labels]))
+        while labels.pop() != by:
+            table = table.groupby(level=labels, sort=False).mean()
+        area = pd.Index(self.areas).get_indexer(table.index.get_level_values("area"))
+        table = table.iloc[np.argsort(area, stable=True)]
+        row, column = np.nonzero(table.to_numpy())
+        found = table.index.to_frame(index=False).iloc[row]
+        return found.assign(length=lengths[column], cpue=table.to_numpy()[row, column])
 
     def _shares(self, weights: list[Array]) -> Array:
         shares = np.array(weights) / np.bincount(self.rectangle)[self.rectangle]

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from caa._input.tables.reader import Source
-from caa._util import limits
 from caa._util.arguments import choose, whole_number
-from caa._util.messages import InputError, listing, note, warn
+from caa._util.messages import note, warn
 from caa._util.seeds import resolve_seed
 from caa.survey import _classes, _codes, _hauls, _records
+from caa.survey._ageing import Ageing
 from caa.survey._bootstrap import (
     DEFAULT_HAULS,
     DEFAULT_KEY,
@@ -24,21 +24,17 @@ from caa.survey._bootstrap import (
     bootstrap_at_age,
     check_resampling,
 )
-from caa.survey._design import designs, tabulate
+from caa.survey._design import LEVELS, designs, tabulate
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._hauls import PERIOD
 from caa.survey._index import Index, summarise
-from caa.survey._keys import Keys, Rules, borrowings_of, read_donors, youngest_age
+from caa.survey._keys import Keys, borrowings_of
 from caa.survey._model.counts import count_fish
 from caa.survey._model.result import SurveyFit
-from caa.survey._rectangles import WHOLE, area_names, touching_areas
+from caa.survey._rectangles import WHOLE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# The conventions of the North Sea survey, for cod and saithe.
-_PLUS_GROUPS = {"126436": 6, "126441": 10}
-_LENGTH_LIMITS = {"126436": {1: (150.0, 900.0)}}
 
 
 class Survey:
@@ -143,21 +139,8 @@ class Survey:
         _classes.check_ages(self._readings)
         self._designs = designs(self.hauls)
 
-        limited = _hauls.known_areas(max_age or {}, self._areas, "max_age")
-        oldest = [whole_number("max_age", age, 0) for age in (max_age or {}).values()]
-        self._max_age = dict(zip(limited, oldest, strict=True))
-        self._plus_group = (
-            plus_group if plus_group is None else whole_number("plus_group", plus_group, 0)
-        )
-        self._key_step = key_step if key_step is None else whole_number("key_step", key_step, 1)
-        self._length_limits = _LENGTH_LIMITS.get(self.species, {})
-        if length_limits is not None:
-            if np.shape(length_limits) != (2,) or not length_limits[0] < length_limits[1]:
-                raise InputError(
-                    f"length_limits is {length_limits!r}. Give two lengths in mm, the lower first."
-                )
-            self._length_limits = dict.fromkeys((1, 2, 3, 4), length_limits)
-        self._donors = {} if borrow is None else read_donors(borrow, area_names(self._areas))
+        options = plus_group, max_age, key_step, length_limits, borrow
+        self._ageing = Ageing(self.species, self._areas, self._readings, *options)
 
     def __repr__(self) -> str:
         quarters = f"{len(self._designs)} quarter" + "s" * (len(self._designs) > 1)
@@ -187,22 +170,8 @@ class Survey:
         >>> list(survey.cpue_at_length("rectangle"))
         ['year', 'quarter', 'area', 'rectangle', 'length', 'cpue']
         """
-        levels = ("area", "rectangle", "haul")
-        choose("by", by, levels)
-        labels = [*PERIOD, *levels[: levels.index(by) + 1]]
-        tables = []
-        for design in self._designs:
-            lengths, cpue = tabulate(design.hauls, self._catches, 1)
-            table = pd.DataFrame(cpue, pd.MultiIndex.from_frame(design.hauls[[*PERIOD, *levels]]))
-            for depth in range(4, len(labels) - 1, -1):
-                table = table.groupby(level=list(range(depth)), sort=False).mean()
-            order = {area: i for i, area in enumerate(design.areas)}
-            table = table.iloc[
-                np.argsort(table.index.get_level_values("area").map(order), stable=True)
-            ]
-            row, column = np.nonzero(table.to_numpy())
-            found = table.index.to_frame(index=False).iloc[row]
-            tables.append(found.assign(length=lengths[column], cpue=table.to_numpy()[row, column]))
+        choose("by", by, LEVELS)
+        tables = [design.cpue_at_length(self._catches, by) for design in self._designs]
         return pd.concat(tables, ignore_index=True)
 
     def key(self, by: str = "area") -> pd.DataFrame:
@@ -419,46 +388,7 @@ class Survey:
         return plot_cpue(self.hauls.assign(cpue=cpue))
 
     def _has_ages(self) -> bool:
-        placed = self._readings[self._readings["area"] != ""]
-        return not placed.merge(self.hauls[PERIOD].drop_duplicates()).empty
+        return self._ageing.covers(self._designs)
 
     def _keys(self, by: str) -> list[Keys]:
-        """The keys of each year and quarter that has aged fish."""
-        choose("key", by, ("area", "haul"))
-        if not self._has_ages():
-            raise InputError(
-                f"No fish of the species {self.species} was aged in these areas and quarters, so "
-                "there is no index at age. Use the results at length, or add the CA records."
-            )
-        readings = self._readings
-        if (lost := readings["area"] == "").any():
-            warn(
-                f"{readings['count'][lost].sum():,} of {readings['count'].sum():,} aged fish are "
-                "in no key, because neither their haul nor their AreaCode is in the areas table: "
-                f"{listing(sorted(set(readings['area_code'][lost])))}.",
-                kind="key",
-                place="AreaCode",
-            )
-        readings = readings[~lost]
-        ages, touching = self._ages(readings), touching_areas(self._areas)
-        by_period = dict(iter(readings.groupby(PERIOD)))
-        if unread := [d.name for d in self._designs if (d.year, d.quarter) not in by_period]:
-            warn(
-                f"No fish was aged, so there is no index at age, in {listing(unread)}.", kind="key"
-            )
-        found = []
-        for design in self._designs:
-            if (own := by_period.get((design.year, design.quarter))) is not None:
-                catches = self._catches[self._catches["haul"].isin(design.hauls["haul"])]
-                step = _classes.key_step(catches, own, self._key_step)
-                options = self._length_limits, touching, self._donors, self._max_age
-                found.append(Keys(design, catches, own, Rules(ages, step, by == "haul", *options)))
-        return found
-
-    def _ages(self, readings: pd.DataFrame) -> np.ndarray:
-        most = _PLUS_GROUPS.get(self.species, np.inf)
-        oldest = _classes.plus_group(readings, self._plus_group, most)
-        assumed = [
-            youngest_age(d.quarter) for d in self._designs if d.quarter in self._length_limits
-        ]
-        return np.arange(min(readings["age"].min(), oldest, *assumed), min(oldest, limits.AGES) + 1)
+        return self._ageing.keys(self._designs, self._catches, by)
