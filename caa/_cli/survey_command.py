@@ -117,7 +117,7 @@ def run(args: Namespace) -> None:
         )
         write_csv(survey.cpue_at_length(), folder / "cpue_at_length.csv")
         survey.plot_map().savefig(folder / "cpue_map.png", dpi=150)
-        if survey._has_ages():
+        if survey._ageing.has_ages:
             shown.append(_write_ages(survey, args, seed, folder))
         else:
             warn(
@@ -158,7 +158,7 @@ def _write_model(survey: Survey, args: Namespace, seed: int, folder: Path) -> No
     fit.plot(interval=args.interval).savefig(folder / "index_at_length.png", dpi=150)
     fit.plot_map().savefig(folder / "model_map.png", dpi=110)
     fit.plot_residuals().savefig(folder / "model_residuals.png", dpi=150)
-    if survey._has_ages():
+    if survey._ageing.has_ages:
         given = {"resample_key": args.resample_key} if args.resample_key else {}
         _write_index(fit.index(**given), args, folder / "index_at_age", "model_", False)
 

@@ -28,6 +28,8 @@ class Ageing:
         self,
         species: str,
         areas: pd.DataFrame,
+        designs: list[Design],
+        catches: pd.DataFrame,
         readings: pd.DataFrame,
         plus_group: int | None,
         max_age: Mapping[Any, int] | None,
@@ -36,6 +38,7 @@ class Ageing:
         borrow: Source | None,
     ) -> None:
         self.species, self._areas, self._readings = species, areas, readings
+        self._designs, self._catches = designs, catches
         limited = _hauls.known_areas(max_age or {}, self._areas, "max_age")
         oldest = [whole_number("max_age", age, 0) for age in (max_age or {}).values()]
         self._max_age = dict(zip(limited, oldest, strict=True))
@@ -51,21 +54,18 @@ class Ageing:
                 )
             self._length_limits = dict.fromkeys((1, 2, 3, 4), length_limits)
         self._donors = {} if borrow is None else read_donors(borrow, area_names(self._areas))
+        placed = readings[readings["area"] != ""].groupby(PERIOD).groups
+        self.has_ages = any((design.year, design.quarter) in placed for design in designs)
 
-    def covers(self, designs: list[Design]) -> bool:
-        """Whether any of these surveys has an aged fish in an area."""
-        placed = self._readings[self._readings["area"] != ""].groupby(PERIOD).groups
-        return any((design.year, design.quarter) in placed for design in designs)
-
-    def keys(self, designs: list[Design], catches: pd.DataFrame, by: str) -> list[Keys]:
+    def keys(self, by: str) -> list[Keys]:
         """The keys of each year and quarter that has aged fish."""
         choose("key", by, ("area", "haul"))
-        if not self.covers(designs):
+        if not self.has_ages:
             raise InputError(
                 f"No fish of the species {self.species} was aged in these areas and quarters, so "
                 "there is no index at age. Use the results at length, or add the CA records."
             )
-        readings = self._readings
+        designs, catches, readings = self._designs, self._catches, self._readings
         if (lost := readings["area"] == "").any():
             warn(
                 f"{readings['count'][lost].sum():,} of {readings['count'].sum():,} aged fish are "

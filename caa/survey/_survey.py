@@ -28,7 +28,7 @@ from caa.survey._design import LEVELS, designs, tabulate
 from caa.survey._exchange import Exchange, read_exchange
 from caa.survey._hauls import PERIOD
 from caa.survey._index import Index, summarise
-from caa.survey._keys import Keys, borrowings_of
+from caa.survey._keys import borrowings_of
 from caa.survey._model.counts import count_fish
 from caa.survey._model.result import SurveyFit
 from caa.survey._rectangles import WHOLE
@@ -139,8 +139,9 @@ class Survey:
         _classes.check_ages(self._readings)
         self._designs = designs(self.hauls)
 
+        data = self.species, self._areas, self._designs, self._catches, self._readings
         options = plus_group, max_age, key_step, length_limits, borrow
-        self._ageing = Ageing(self.species, self._areas, self._readings, *options)
+        self._ageing = Ageing(*data, *options)
 
     def __repr__(self) -> str:
         quarters = f"{len(self._designs)} quarter" + "s" * (len(self._designs) > 1)
@@ -195,7 +196,7 @@ class Survey:
         >>> list(survey.key())
         ['year', 'quarter', 'area', 'length', 'age', 'share']
         """
-        return pd.concat([keys.table() for keys in self._keys(by)], ignore_index=True)
+        return pd.concat([keys.table() for keys in self._ageing.keys(by)], ignore_index=True)
 
     def index(
         self,
@@ -235,7 +236,7 @@ class Survey:
         """
         seed = resolve_seed(seed)
         choose("resample_key", resample_key, KEY_PROCEDURES)
-        all_keys = self._keys(key)
+        all_keys = self._ageing.keys(key)
         ages = all_keys[0].rules.ages
         replicates = check_resampling(resample_hauls, replicates, self.hauls, len(ages))
         estimates = [
@@ -332,7 +333,7 @@ class Survey:
         _classes.check_step(self._catches, step)
         counts, seed = count_fish(self.hauls, self._catches, step), resolve_seed(seed)
         means = partial(self.index_at_length, length_step=step, seed=seed)
-        return SurveyFit(counts, self._areas, self._keys, means, length_field, draws, seed)
+        return SurveyFit(counts, self._areas, self._ageing.keys, means, length_field, draws, seed)
 
     def fish(self) -> pd.DataFrame:
         """The aged fish, for ``caa.growth.fit(fish, curve, time="year_fraction")``.
@@ -386,9 +387,3 @@ class Survey:
         caught = self._catches[self._catches["length"].between(*lengths, inclusive="left")]
         cpue = self.hauls["haul"].map(caught.groupby("haul")["cpue"].sum()).fillna(0.0)
         return plot_cpue(self.hauls.assign(cpue=cpue))
-
-    def _has_ages(self) -> bool:
-        return self._ageing.covers(self._designs)
-
-    def _keys(self, by: str) -> list[Keys]:
-        return self._ageing.keys(self._designs, self._catches, by)

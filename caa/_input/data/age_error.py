@@ -23,7 +23,7 @@ def read_age_error(source: Source, ages: tuple[int, int]) -> np.ndarray:
     has the errors of its own true age.
     """
     name, read, true, matrix = _read_matrix(source)
-    matrix = _normalised(name, matrix, true)
+    matrix = normalised(name, matrix, true)
     modelled = range(ages[0], ages[1] + 1)
     for covered, kind in ((true, "true"), (read, "read")):
         if lacking := [age for age in modelled if age not in covered]:
@@ -100,7 +100,7 @@ def _chance(place: str, cell: str, true_age: int) -> float:
     return value
 
 
-def _normalised(name: str, matrix: np.ndarray, true: list[int]) -> np.ndarray:
+def normalised(name: str, matrix: np.ndarray, true: list[int]) -> np.ndarray:
     if 50 < np.median(matrix.sum(axis=0)) < 150:
         note(f"{name} was read as percentages.", kind="age error", place=name)
         matrix = matrix / 100

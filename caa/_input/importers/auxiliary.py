@@ -1,15 +1,16 @@
 """StoX's tables of neighbours, age-reading error and stock classification error."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from caa._input.data.age_error import normalised
 from caa._input.importers.analysis import Analysis, Effect
 from caa._input.importers.columns import labels, numbers, require
-from caa._util.messages import InputError, note, warn
+from caa._input.tables.labels import match_labels
+from caa._util.messages import InputError, note, recording, warn
 
 _ROUNDING = 0.011
 
@@ -45,19 +46,13 @@ def add_neighbours(analysis: Analysis, table: pd.DataFrame, place: str) -> None:
     # StoX's examples list the area 05 as 5.
     tables = (analysis.samples, analysis.weighed, analysis.landings)
     levels = {level for table in tables if column in table for level in table[column]}
-    spelling = {_unpadded(level): level for level in levels}
-    if len(spelling) == len(levels):
-        respelt = pairs.map(lambda area: spelling.get(_unpadded(area), area))
-        if respelt["area"].nunique() == pairs["area"].nunique():
-            analysis.neighbours = respelt
+    areas = sorted(set(pairs.to_numpy().ravel()) - {""})
+    spelling = dict(zip(areas, match_labels(areas, sorted(levels), place), strict=True))
+    analysis.neighbours = pairs.map(lambda area: spelling.get(area, ""))
     analysis.age_effects, analysis.weight_effects = (
         [Effect("car", (column,)) if effect.columns == (column,) else effect for effect in effects]
         for effects in (analysis.age_effects, analysis.weight_effects)
     )
-
-
-def _unpadded(label: str) -> str:
-    return re.sub(r"^0+(?=\d+$)", "", label)
 
 
 def age_error_matrix(table: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -72,16 +67,10 @@ def age_error_matrix(table: pd.DataFrame, place: str) -> pd.DataFrame:
     ages = true.astype(int)
     values = [numbers(table[column], f"{place}, true age {column}") for column in columns]
     matrix = pd.DataFrame(np.transpose(values), ages, ages)
-    sums = matrix.sum(skipna=False)
-    faulty = ~((sums - 1).abs() <= _ROUNDING) | (matrix < 0).any()
-    if faulty.any():
-        age = int(ages[faulty.argmax()])
-        transposed = np.allclose(matrix.sum(axis=1), 1, atol=_ROUNDING)
-        raise InputError(
-            f"{place}: the chances for true age {age} sum to {sums[age]:g}. "
-            + ("The matrix looks transposed. " if transposed else "")
-            + "Put true ages across, each with chances from 0 to 1 that sum to 1."
-        )
+    if not (matrix >= 0).all(axis=None):
+        raise InputError(f"{place} has an empty or negative cell. Give chances from 0 to 1.")
+    with recording(mute=True):  # its notes come when the analysis reads the matrix
+        normalised(place, matrix.to_numpy(), ages.tolist())
     return matrix
 
 

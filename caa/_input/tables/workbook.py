@@ -22,7 +22,7 @@ from caa._util.messages import InputError, listing, note, suggest, warn
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="(\w+)"[^<>]*?\bt="e"')
 _BLOCK = 2000
-_SAVE_AGAIN = "Save it as .xlsx or CSV, without a password; unpack a zip file."
+_SAVE_AGAIN = "Save a spreadsheet as .xlsx or CSV, without a password; unpack a zip file."
 
 
 def open_sheets(data: bytes, file: str) -> list[CalamineSheet]:

@@ -51,7 +51,6 @@ def check_exports(
     formats: str | Iterable[str],
     year: int | None,
     landings: Iterable[str] | pd.DataFrame,
-    intercatch: Options = None,
     *,
     lengths: bool = True,
     ages: tuple[int, int] | None = None,
@@ -65,7 +64,6 @@ def check_exports(
     Each further keyword is a format's options.
     """
     names = _names(formats)
-    options["intercatch"] = intercatch
     for name, table in options.items():
         choose("A table of options", name, OPTIONS)
         if not isinstance(table, Mapping | None):

@@ -55,8 +55,6 @@ class Posterior:
         The mean of each area's rectangles, and the area's part of the index.
     log_mean, log_variance : ndarray of shape (surveys, rectangles, classes)
         The moments of the log of number per hour.
-    log_smearing : ndarray of shape (surveys, classes)
-        The part of `log_mean` that is the mean effect of a haul.
     drawn : ndarray of shape (hauls, classes)
         One draw of the log mean of each count.
     """
@@ -67,7 +65,6 @@ class Posterior:
     in_index: Array
     log_mean: Array
     log_variance: Array
-    log_smearing: Array
     drawn: Array
 
 
@@ -189,7 +186,6 @@ class Model:
         shares = np.r_[member / member.sum(axis=1, keepdims=True), member * weight / weight.sum()]
         totals = np.empty((draws, len(self.times), len(shares), len(self.length)))
         moments = np.zeros((2, len(self.times), len(self.areas), len(self.length)))
-        scale = np.zeros((len(self.times), len(self.length)))
         drawn = np.empty(self.counts.measured.shape)
         points, first, converged = peak.points(), 0, peak.converged
         for run, hauls, grid in zip(self.runs, self._hauls, self._grids, strict=True):
@@ -207,10 +203,8 @@ class Model:
                 for batch in np.array_split(own, math.ceil(len(own) / _BATCH)):
                     z = rng.standard_normal((run.size, len(batch)))
                     effects = gaussian.mean + run.cholesky.perturb(z).T
-                    log_scale = smearing.log_mean(effects, rng)
-                    scale[times] += log_scale.sum(axis=0) / draws
                     log_cpue = sum(effects[:, effect] for effect in grid) + log_presence
-                    log_cpue += log_scale[:, :, None]
+                    log_cpue += smearing.log_mean(effects, rng)[:, :, None]
                     totals[batch, times] = shares @ np.exp(log_cpue)
                     moments[:, times] += [log_cpue.sum(axis=0), (log_cpue**2).sum(axis=0)]
         if not converged:
@@ -223,5 +217,5 @@ class Model:
         log_mean, log_square = moments / draws
         by_area, in_index = np.split(totals, 2, axis=2)
         return Posterior(
-            peak, converged, by_area, in_index, log_mean, log_square - log_mean**2, scale, drawn
+            peak, converged, by_area, in_index, log_mean, log_square - log_mean**2, drawn
         )

@@ -50,7 +50,7 @@ def test_classification_error_splits_the_stocks_if_fish_are_typed(convert, reca,
     ("text", "message"),
     [
         ("\t3\t4\n3\t.9\t.1\n4\t.3\t.7\n", "looks transposed"),
-        (AGE_ERROR.replace(".7", ".5"), "true age 4 sum to 0.8"),
+        (AGE_ERROR.replace(".7", ".5"), "true age 4 sums to 0.8"),
         (AGE_ERROR.replace("\t.7", ""), "line 3 has 3 values"),
         (AGE_ERROR.replace("\n5", "\n6"), "same consecutive ages"),
         (NEIGHBOURS.replace("\n6", "\n"), "no CarValue"),

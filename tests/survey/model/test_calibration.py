@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from caa._numerics.diagnostics import convergence
 from caa.survey import Survey
 from caa.survey._model.counts import count_fish
-from caa.survey._model.likelihood import Likelihood, zero_logit
+from caa.survey._model.likelihood import Likelihood
 from caa.survey._model.posterior import Model
 
 pytestmark = pytest.mark.slow
@@ -162,8 +162,8 @@ def score_model(train, test, areas, length_field):
     values, length = model.values(posterior.peak.mode), np.tile(model.length, len(test.hauls))
     where = 0, areas.index.get_indexer(test.hauls["rectangle"])
     log_mean = (posterior.log_mean[where] + np.log(test.hours)).ravel()
-    present = log_mean - np.tile(posterior.log_smearing[0], len(test.hauls))
-    present -= special.log_expit(-zero_logit(values, length))
+    effects = model._settle(model.runs[0], values).mean
+    present = (effects[model._grids[0]].sum(axis=0)[where] + np.log(test.hours)).ravel()
     variance = posterior.log_variance[where].ravel()
     sd = np.sqrt(variance + values["haul_sd"] ** 2)
     likelihood = Likelihood(test.measured.ravel(), length, values)
