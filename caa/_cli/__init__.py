@@ -5,6 +5,8 @@ package inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -14,6 +16,8 @@ from importlib import import_module
 from caa._util.messages import InputError
 from caa._version import __version__
 
+# New objects between two collections of garbage.
+_GARBAGE = 50_000
 COMMANDS = {
     "demo": "simulate an analysis and run it",
     "check": "report the faults in an analysis, without sampling",
@@ -52,6 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if argv is None:
+        # The process is ours. Collecting garbage among the imports, and at the exit, frees little.
+        gc.set_threshold(_GARBAGE)
+        atexit.register(gc.freeze)
     words = sys.argv[1:] if argv is None else list(argv)
     args = build_parser(words[:1]).parse_args(words)
     with warnings.catch_warnings():

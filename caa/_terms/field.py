@@ -7,8 +7,8 @@ import re
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy  # Its `spatial` is slow to load, and loads on first use.
 from scipy import linalg, sparse, special
-from scipy.spatial.distance import pdist, squareform
 
 from caa._terms.knots import cover, interpolate, on_sphere
 from caa._terms.registry import form
@@ -59,7 +59,9 @@ class Field(Term):
         points = self._points(table)
         if len(points) < 3:
             raise InputError("A field needs at least 3 different positions. Remove the term.")
-        self.extent = pdist(points[cover(points, points[:0], self.k, 0)[0]]).max()
+        self.extent = scipy.spatial.distance.pdist(
+            points[cover(points, points[:0], self.k, 0)[0]]
+        ).max()
         chosen, radius = cover(points, points[:0], self.k, _CLOSEST * self.extent)
         self.sampled, self.radius = table.iloc[chosen], 1.001 * max(radius, _FAR * self.extent)
 
@@ -68,7 +70,7 @@ class Field(Term):
         new = cover(points, self.old, _MOST_NEW_KNOTS, self.radius)[0]
         self.knots = np.vstack([self.old, points[new]])
         self.levels = [*self._keys(self.sampled), *self._keys(table.iloc[new])]
-        self.distances = pdist(self.knots) / self.extent
+        self.distances = scipy.spatial.distance.pdist(self.knots) / self.extent
 
     def design(self, table: pd.DataFrame) -> sparse.csr_array:
         return interpolate(self._points(table), self.knots, len(self.old), self.radius)
@@ -76,6 +78,7 @@ class Field(Term):
     def precision(self, relative_range: float) -> Array:
         x = math.sqrt(8) / relative_range * self.distances
         inverse = linalg.inv(
-            squareform(x * special.k1(x)) + (1 + _NUGGET) * np.eye(len(self.knots))
+            scipy.spatial.distance.squareform(x * special.k1(x))
+            + (1 + _NUGGET) * np.eye(len(self.knots))
         )
         return (inverse + inverse.T) / 2

@@ -1,9 +1,8 @@
 """Knots that cover a set of positions, and interpolation between them."""
 
 import numpy as np
+import scipy  # Its `spatial` is slow to load, and loads on first use.
 from scipy import sparse
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from caa._util.arrays import Array, Index
 
@@ -23,7 +22,9 @@ def cover(points: Array, knots: Array, most: int, radius: float) -> tuple[list[i
     largest distance that is left.
     """
     chosen: list[int] = []
-    distance = KDTree(knots).query(points)[0] if len(knots) else np.full(len(points), np.inf)
+    distance = (
+        scipy.spatial.KDTree(knots).query(points)[0] if len(knots) else np.full(len(points), np.inf)
+    )
     while len(chosen) < most and distance.max() > radius:
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
@@ -32,7 +33,7 @@ def cover(points: Array, knots: Array, most: int, radius: float) -> tuple[list[i
 
 def interpolate(points: Array, knots: Array, old: int, radius: float) -> sparse.csr_array:
     """The matrix from knots to points. Those within `radius` of the first `old` use no others."""
-    covered = KDTree(knots[:old]).query(points)[0] <= radius
+    covered = scipy.spatial.KDTree(knots[:old]).query(points)[0] <= radius
     matrix = sparse.lil_array((len(points), len(knots)))
     for rows, used in (np.flatnonzero(covered), knots[:old]), (np.flatnonzero(~covered), knots):
         if len(rows):
@@ -44,9 +45,11 @@ def interpolate(points: Array, knots: Array, old: int, radius: float) -> sparse.
 def _krige(points: Array, knots: Array) -> tuple[Index, Array]:
     """Each point's nearest knots, and their weights by ordinary kriging with a linear variogram."""
     count = min(NEAREST, len(knots))
-    distance, near = KDTree(knots).query(points, np.arange(1, count + 1))
+    distance, near = scipy.spatial.KDTree(knots).query(points, np.arange(1, count + 1))
     system = np.ones((len(points), count + 1, count + 1))
-    system[:, :count, :count] = cdist(knots, knots)[near[:, :, None], near[:, None]]
+    system[:, :count, :count] = scipy.spatial.distance.cdist(knots, knots)[
+        near[:, :, None], near[:, None]
+    ]
     system[:, count, count] = 0
     sides = np.column_stack([distance, np.ones(len(points))])[..., None]
     return near, np.linalg.solve(system, sides)[:, :count, 0].round(10).astype(float)
