@@ -136,6 +136,10 @@ def read_exchange(*paths: str | os.PathLike[str]) -> Exchange:
                 if kinds[0] in READERS:
                     records = _read(table, READERS[kinds[0]], faults)
                     found[kinds[0]].append(records.assign(source=len(found[kinds[0]])))
+                else:
+                    problem = f"{len(table):,} records of the type {kinds[0]!r} are not used."
+                    remedy = "Only HH, HL and CA are read."
+                    note(f"{table.name}: {problem}", remedy, kind="file", place="RecordType")
     for kind, what in (("HH", "hauls"), ("HL", "lengths")):
         if not found[kind]:
             raise InputError(

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from caa._input.tables.labels import match_labels
+from caa._input.tables.numbers import MISSING
 from caa._input.tables.reader import Source, read_table
 from caa._util import limits
 from caa._util.arrays import Array, Index
@@ -49,12 +50,19 @@ def read_donors(source: Source, areas: list[str]) -> dict[str, list[str]]:
     found = []
     for column in columns:
         codes, levels = table.levels(column)
-        labels = np.array(match_labels(levels, areas, table.where(column)), object)[codes]
+        matched = match_labels(levels, areas, table.where(column))
+        # R fills a short row with NA.
+        labels = np.array(
+            [x * (x in areas or x.casefold() not in MISSING) for x in matched], object
+        )[codes]
         table.reject(~np.isin(labels, [*areas, ""]), column, "Name an area of the areas table.")
         found.append(labels)
     if len(columns) == 1:
         raise InputError(f"{table.name} has only Area. Add columns of the areas to borrow from.")
-    return {area: list(filter(None, others)) for area, *others in zip(*found, strict=True)}
+    odd = (found[0] == "") | pd.Series(found[0]).duplicated().to_numpy()
+    table.reject(odd, "Area", "Name each area that borrows, in one row.")
+    rows = np.transpose(found).tolist()
+    return {area: list(filter(None, others)) for area, *others in rows}
 
 
 class Keys:

@@ -131,3 +131,10 @@ def test_an_absent_species_lists_the_commonest(small):
     with pytest.raises(InputError, match=r"1 \(2 hauls\)\s+7 \(1 hauls\)"):
         Survey(small.write(), 5)
     assert Survey(small.write(), 8).species == "7"
+
+
+def test_records_of_an_unknown_type_are_not_dropped_in_silence(cruise, caplog):
+    path = cruise.haul(catch={20: 1}, ages=[(20, 1)]).write()
+    path.write_text(path.read_text().replace("\nCA,", "\nAC,"))
+    read_exchange(path)
+    assert "1 records of the type 'AC' are not used" in caplog.text

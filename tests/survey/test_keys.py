@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+from caa import InputError
+
 
 def shares(key, **where):
     rows = key.loc[(key[list(where)] == pd.Series(where)).all(axis=1)]
@@ -56,6 +58,17 @@ def test_an_age_with_few_readings_is_supplemented_in_order(cruise):
     order = pd.DataFrame({"Area": [1], "sub1": [3], "sub2": [2]})
     key = cruise.survey({"44E3": 1, "44E4": 2, "44E5": 3}, borrow=order).key()
     assert shares(key, area="1") == {1: 0.5, 2: 0.5}
+
+
+def test_a_borrowing_table_may_have_na_but_names_each_area_once(cruise, tmp_path):
+    cruise.haul("44E3", {20: 1}, [(20, 1)]).haul("44E4", ages=[(20, 2)])
+    path, areas = tmp_path / "borrow.csv", {"44E3": 1, "44E4": 2}
+    path.write_text("Area,First,Second\n1,2,NA\n2,NA,1\n")
+    assert shares(cruise.survey(areas, borrow=path).key(), area="1") == {1: 0.5, 2: 0.5}
+    for row in ",2", "1,2":
+        path.write_text(f"Area,First\n1,2\n{row}\n")
+        with pytest.raises(InputError, match="line 3"):
+            cruise.survey(areas, borrow=path)
 
 
 def test_a_haul_key_uses_the_first_source_that_has_data(cruise):
