@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from caa._input.tables.text import DAMAGED, read_bytes
 from caa._util import limits
@@ -26,7 +26,7 @@ class File:
     name: str
     size: int
     packed_size: int
-    opener: Callable[[], IO[bytes]]
+    opener: Callable[[], IO[Any]]
     path: Path | None = None
 
     @contextmanager

@@ -51,7 +51,6 @@ def check_exports(
     formats: str | Iterable[str],
     year: int | None,
     landings: Iterable[str] | pd.DataFrame,
-    *,
     lengths: bool = True,
     ages: tuple[int, int] | None = None,
     classes: Mapping[str, Sequence[str]] | None = None,
@@ -101,8 +100,8 @@ def write_exports(
     """Write the files of each format: for the whole catch, and for each stock if there are any."""
     layout = catch._layout
     ages = int(layout.ages[0]), int(layout.ages[-1])
-    known = {"lengths": bool(layout.length), "ages": ages, "classes": layout.class_axes}
-    exports = check_exports(formats, year, catch.landings, **known, **options)
+    known = bool(layout.length), ages, layout.class_axes
+    exports = check_exports(formats, year, catch.landings, *known, **options)
     grouping = Grouping(
         catch,
         None if year is None else int(year),

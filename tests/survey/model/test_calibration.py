@@ -85,19 +85,24 @@ def nuts_index(sim):
         rho, lag = numpyro.sample(name, d.Uniform()), np.subtract.outer(range(size), range(size))
         return rho ** abs(lag) * (lag >= 0) * jnp.where(np.arange(size), jnp.sqrt(1 - rho**2), 1)
 
-    def field(name, *shape):
-        phi, sd = (
-            numpyro.sample(f"{name}_phi", d.Beta(1, 0.5)),
-            numpyro.sample(f"{name}_sd", d.Exponential()),
-        )
-        z = numpyro.sample(name, d.Normal().expand([places, times, *shape]))
-        space = sd * vectors / jnp.sqrt(phi * eigenvalues + 1 - phi)
-        return jnp.einsum("sa,tb,ab...->st...", space, decay(f"{name}_time", times), z)
+    def field(name, lengths):
+        """The field less its mean over the sea, and the covariance of that mean."""
+        phi = numpyro.sample(f"{name}_phi", d.Beta(1, 0.5))
+        root = jnp.kron(decay(f"{name}_time", times), lengths)
+        root *= numpyro.sample(f"{name}_sd", d.Exponential())
+        z = numpyro.sample(name, d.Normal().expand([places - 1, root.shape[1]]))
+        space = vectors[:, 1:] / jnp.sqrt(phi * eigenvalues[1:] + 1 - phi)
+        return space @ z @ root.T, root @ root.T / (places * (1 - phi))
 
     def model():
         root = jnp.kron(decay("time", times), decay("length", classes))
         root *= numpyro.sample("sd", d.Exponential(1 / 3))
+        gamma, of_gamma = field("gamma", jnp.ones((classes, 1)))
+        delta, of_delta = field("delta", decay("delta_length", classes))
+        # The data fix only the sum of all the means. Sampling them apart would make a long ridge.
         covariance = root @ root.T + 10**2 * np.kron(np.eye(times), np.ones((classes, classes)))
+        level = numpyro.sample("level", d.MultivariateNormal(0, covariance + of_gamma + of_delta))
+        log_mean = (level + gamma + delta).reshape(sim.shape)
         haul = numpyro.sample("haul", d.Normal().expand(count.shape))
         haul = numpyro.sample("haul_sd", d.Exponential()) * haul @ decay("haul_length", classes).T
         fields = field("delta", classes) @ decay("delta_length", classes).T
