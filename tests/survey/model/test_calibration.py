@@ -105,12 +105,6 @@ def nuts_index(sim):
         log_mean = (level + gamma + delta).reshape(sim.shape)
         haul = numpyro.sample("haul", d.Normal().expand(count.shape))
         haul = numpyro.sample("haul_sd", d.Exponential()) * haul @ decay("haul_length", classes).T
-        fields = field("delta", classes) @ decay("delta_length", classes).T
-        fields += field("gamma")[..., None]
-        # The data fix the intercept plus the fields' mean. Sampling that sum avoids a long ridge.
-        middle = fields.mean(axis=0)
-        level = numpyro.sample("level", d.MultivariateNormal(middle.ravel(), covariance))
-        log_mean = level.reshape(times, classes) + fields - middle
         logit = (
             numpyro.sample("zero", d.Normal(-2, 1.5))
             + numpyro.sample("slope", d.Normal()) * sim.length
