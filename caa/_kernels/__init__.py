@@ -1,4 +1,4 @@
-"""Compiled loops. They import nothing else of ours, and run without the GIL."""
+"""Compiled loops. They import nothing else of ours."""
 
 from importlib.util import find_spec as _find_spec
 from pathlib import Path as _Path

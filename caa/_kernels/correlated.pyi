@@ -8,6 +8,7 @@ def update_classes(
     counts: Array,
     residual: Array,
     band: Array,
+    precision: float,
     rng: np.random.Generator,
 ) -> None: ...
 def update_windows(
@@ -16,6 +17,7 @@ def update_windows(
     counts: Array,
     residual: Array,
     band: Array,
+    precision: float,
     cuts: Index,
     rng: np.random.Generator,
 ) -> None: ...
@@ -24,7 +26,10 @@ def transport(
     information: Array,
     pull: Array,
     old: Array,
+    old_precision: float,
     new: Array,
+    new_precision: float,
     change: Array,
     seen: Array,
 ) -> float: ...
+def times_band(rows: Array, band: Array, out: Array) -> None: ...

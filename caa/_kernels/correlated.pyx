@@ -12,7 +12,7 @@ from caa._kernels.banded cimport (
 )
 from caa._kernels.elementwise cimport bits_of, exponentiate, fill_normal
 from caa._kernels.logits cimport BATCH, newton_step
-from caa._kernels.vector cimport cloned
+from caa._kernels.vector cimport add_scaled, cloned
 
 
 cdef inline inlined gather(
@@ -37,9 +37,38 @@ cdef inline inlined scatter(
             rows[i * classes + a] = (<const double *> packs)[a * LANES + i]
 
 
-def update_classes(
+cdef Band scaled(const double[:, ::1] band, double precision, double *memory) noexcept nogil:
+    """The band times the precision, written to `memory`, which holds zeros."""
+    add_scaled(memory, precision, &band[0, 0], band.shape[0] * band.shape[1])
+    return Band(memory, band.shape[1], band.shape[0] - 1)
+
+
+cdef cloned _times_band(Band band, const double *x, Py_ssize_t rows, double *out) noexcept nogil:
+    cdef Py_ssize_t n = band.classes, j, a
+    cdef const double *diagonal
+    for _ in range(rows):
+        for a in range(n):
+            out[a] = band.values[a] * x[a]
+        for j in range(1, band.width + 1):
+            diagonal = band.values + j * n
+            for a in range(j, n):
+                out[a] += diagonal[a] * x[a - j]
+            for a in range(j, n):
+                out[a - j] += diagonal[a] * x[a]
+        x, out = x + n, out + n
+
+
+cpdef void times_band(
+    const double[:, ::1] rows, const double[:, ::1] band, double[:, ::1] out
+) noexcept nogil:
+    """Multiply each row by the matrix."""
+    cdef Band matrix = Band(&band[0, 0], band.shape[1], band.shape[0] - 1)
+    _times_band(matrix, &rows[0, 0], rows.shape[0], &out[0, 0])
+
+
+cpdef update_classes(
     double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
-    double[:, ::1] residual, const double[:, ::1] band, rng,
+    double[:, ::1] residual, const double[:, ::1] band, double precision, rng,
 ):
     """Update each class given the others by the scalar step, which finds the mode from anywhere."""
     cdef bitgen_t *bits = bits_of(rng)
@@ -49,25 +78,25 @@ def update_classes(
     cdef double mean[BATCH]
     cdef Py_ssize_t first = 0, n, a, b, i, classes = logits.shape[1], width = band.shape[0] - 1
     cdef double value
-    with rng.bit_generator.lock, nogil:
+    with nogil:
         while first < logits.shape[0]:
             n = min(BATCH // 4, logits.shape[0] - first)
             for a in range(classes):
                 for i in range(n):
                     y[i], count[i] = logits[first + i, a], counts[first + i, a]
-                    mean[i] = y[i]
+                    mean[i], new_rate[i] = y[i], rate[first + i, a]
                 for b in range(max(a - width, 0), min(a + width + 1, classes)):
                     value = (band[a - b, a] if b < a else band[b - a, b]) / band[0, a]
                     for i in range(n):
                         mean[i] -= value * residual[first + i, b]
-                newton_step(y, new_rate, count, mean, band[0, a], n, bits)
+                newton_step(y, new_rate, count, mean, precision * band[0, a], n, bits)
                 for i in range(n):
                     residual[first + i, a] += y[i] - logits[first + i, a]
                     logits[first + i, a], rate[first + i, a] = y[i], new_rate[i]
             first += n
 
 
-cdef cloned _update_windows(
+cdef inline inlined windows(
     Newton s, double *logits, double *rates, const double *counts, double *residual,
     Py_ssize_t rows, const Py_ssize_t *cuts, pack *packs, bitgen_t *bits,
 ) noexcept nogil:
@@ -106,24 +135,38 @@ cdef cloned _update_windows(
         cuts += 1
 
 
-def update_windows(
+cdef cloned _update_windows(
+    Band band, double *logits, double *rates, const double *counts, double *residual,
+    Py_ssize_t rows, const Py_ssize_t *cuts, pack *packs, bitgen_t *bits,
+) noexcept nogil:
+    cdef pack *rest = packs + newton_size(band)
+    # The default's width is compiled as a constant, which unrolls the loops over it.
+    if band.width == 2:
+        band = Band(band.values, band.classes, 2)
+        windows(newton_on(band, packs), logits, rates, counts, residual, rows, cuts, rest, bits)
+    else:
+        windows(newton_on(band, packs), logits, rates, counts, residual, rows, cuts, rest, bits)
+
+
+cpdef update_windows(
     double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
-    double[:, ::1] residual, const double[:, ::1] band, const Py_ssize_t[::1] cuts, rng,
+    double[:, ::1] residual, const double[:, ::1] band, double precision,
+    const Py_ssize_t[::1] cuts, rng,
 ):
     """Update each unit's logits between successive `cuts`, which run from 0 to the classes.
 
-    The counts are Poisson with `rate` = exp(logits), and the `residual` has the precision `band`.
+    The counts are Poisson with `rate` = exp(logits), and the `residual` has `precision` × `band`.
     """
     cdef bitgen_t *bits = bits_of(rng)
-    cdef Band prior = Band(&band[0, 0], band.shape[1], band.shape[0] - 1)
-    cdef Py_ssize_t u = 0, size = newton_size(prior)
-    cdef double[::1] memory = np.empty((size + 4 * prior.classes) * LANES)
-    cdef pack *packs = <pack *> &memory[0]
-    with rng.bit_generator.lock, nogil:
+    cdef Py_ssize_t u = 0, classes = band.shape[1]
+    cdef Py_ssize_t size = newton_size(Band(NULL, classes, band.shape[0] - 1)) + 4 * classes
+    cdef double[::1] memory = np.zeros(size * LANES + band.shape[0] * classes)
+    cdef Band prior = scaled(band, precision, &memory[size * LANES])
+    with nogil:
         while u < logits.shape[0]:
             _update_windows(
-                newton_on(prior, packs), &logits[u, 0], &rate[u, 0], &counts[u, 0], &residual[u, 0],
-                min(<Py_ssize_t> LANES, logits.shape[0] - u), &cuts[0], packs + size, bits,
+                prior, &logits[u, 0], &rate[u, 0], &counts[u, 0], &residual[u, 0],
+                min(<Py_ssize_t> LANES, logits.shape[0] - u), &cuts[0], <pack *> &memory[0], bits,
             )
             u += LANES
 
@@ -139,7 +182,7 @@ cdef inline inlined stretch(pack *x, const pack *v, const pack *by, Py_ssize_t n
         x[a] += along * v[a]
 
 
-cdef cloned _transport(
+cdef inline inlined carry(
     Band old, Band new, const double *effects, const double *information, const double *pull,
     Py_ssize_t rows, double *change, double *seen, pack *memory, double *jacobian,
 ) noexcept nogil:
@@ -212,10 +255,22 @@ cdef cloned _transport(
         jacobian[0] += log((<double *> &ratio)[i])
 
 
-def transport(
+cdef cloned _transport(
+    Band old, Band new, const double *effects, const double *information, const double *pull,
+    Py_ssize_t rows, double *change, double *seen, pack *memory, double *jacobian,
+) noexcept nogil:
+    if old.width == 2:
+        old, new = Band(old.values, old.classes, 2), Band(new.values, new.classes, 2)
+        carry(old, new, effects, information, pull, rows, change, seen, memory, jacobian)
+    else:
+        carry(old, new, effects, information, pull, rows, change, seen, memory, jacobian)
+
+
+cpdef double transport(
     const double[:, ::1] effects, const double[:, ::1] information, const double[:, ::1] pull,
-    const double[:, ::1] old, const double[:, ::1] new, double[:, ::1] change, double[:, ::1] seen,
-):
+    const double[:, ::1] old, double old_precision, const double[:, ::1] new, double new_precision,
+    double[:, ::1] change, double[:, ::1] seen,
+) except? -1:
     """The `change` that keeps each row's place in a normal, as its prior goes from `old` to `new`.
 
     The normal is that prior times exp(pullᵀx − xᵀHx / 2), where H = diag(`information`) > 0, with
@@ -223,13 +278,15 @@ def transport(
     that H gives it. Returns the log Jacobian.
     """
     cdef Py_ssize_t row = 0, classes = old.shape[1], width = old.shape[0] - 1
-    cdef double[::1] memory = np.empty((10 + width) * classes * LANES)
+    cdef Py_ssize_t size = (10 + width) * classes * LANES, entries = old.shape[0] * classes
+    cdef double[::1] memory = np.zeros(size + 2 * entries)
+    cdef Band before = scaled(old, old_precision, &memory[size])
+    cdef Band after = scaled(new, new_precision, &memory[size + entries])
     cdef double jacobian = 0
     with nogil:
         while row < effects.shape[0]:
             _transport(
-                Band(&old[0, 0], classes, width), Band(&new[0, 0], classes, width),
-                &effects[row, 0], &information[row, 0], &pull[row, 0],
+                before, after, &effects[row, 0], &information[row, 0], &pull[row, 0],
                 min(<Py_ssize_t> LANES, effects.shape[0] - row), &change[row, 0], &seen[row, 0],
                 <pack *> &memory[0], &jacobian,
             )

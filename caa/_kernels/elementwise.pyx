@@ -118,9 +118,8 @@ def standard_normal(rng, Py_ssize_t rows, Py_ssize_t columns):
     result = np.empty((rows, columns))
     cdef double[:, ::1] out = result
     cdef bitgen_t *bits = bits_of(rng)
-    with rng.bit_generator.lock, nogil:
-        if rows * columns:
-            fill_normal(&out[0, 0], rows * columns, bits)
+    if rows * columns:
+        fill_normal(&out[0, 0], rows * columns, bits)
     return result
 
 

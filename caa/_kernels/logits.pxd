@@ -8,3 +8,12 @@ cdef void newton_step(
     double *y, double *rate, const double *count, const double *mean, double precision,
     Py_ssize_t n, bitgen_t *bits,
 ) noexcept nogil
+
+cpdef update_scalars(
+    double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
+    double[:, ::1] residual, double precision, rng,
+)
+cpdef absorb_gamma(
+    double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
+    double[:, ::1] residual, double sd, rng,
+)

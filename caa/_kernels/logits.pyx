@@ -7,10 +7,55 @@ transformation (Baker 1994).
 
 from libc.math cimport fabs, log, sqrt
 from libc.stdint cimport uint64_t
-from numpy.random.c_distributions cimport random_standard_gamma, random_standard_normal
+from numpy.random.c_distributions cimport random_standard_gamma
 
-from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log
-from caa._kernels.vector cimport cloned
+from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, fill_normal, take_log
+from caa._kernels.vector cimport cloned, sum_of
+
+cdef extern from *:
+    """
+    /* A proposal need only be near its target, so it is placed in single precision, where a
+       vector holds twice the numbers. C, since Cython would make every literal a double. */
+    #include <math.h>
+    #include <stdint.h>
+    #include <string.h>
+
+    static inline float caa_rough_exp(float x) {
+        float rounded = x * 1.44269504f + 12582912.f, r = x - (rounded - 12582912.f) * .693147181f;
+        float r2 = r * r, power;
+        uint32_t bits;
+        memcpy(&bits, &rounded, 4);
+        bits = (bits + 127) << 23;
+        memcpy(&power, &bits, 4);
+        return power * (1 + r + r2 * (.5f + r * .16753f + r2 * .04187f));
+    }
+
+    /* Solve w + v = z for w = exp v, by two steps of Newton's method, and give the scales of the
+       logistic to the left and the right of it. */
+    static inline void caa_place(float z, float sd, float *w, float *v, float *left, float *right) {
+        float low = .5f * (z - 1), x, e, step, skew;
+        int32_t bits;
+        memcpy(&bits, &z, 4);
+        x = z > 1 ? (float) (bits - 0x3F800000) * 8.262958e-8f : z < low ? z : low;
+        e = caa_rough_exp(x);
+        x -= (e + x - z) / (e + 1);
+        e = caa_rough_exp(x);
+        step = 1 / (e + 1);
+        low = (e + x - z) * step;
+        *v = x - low, *w = e - e * low;
+        sd *= sqrtf(step);
+        /* Two standard deviations below the mode, this much of the curvature is left. */
+        skew = sqrtf((1 + e / (1 + .8f * sd)) * step);
+        *left = .59f * sd / skew, *right = .59f * sd * skew;
+    }
+    """
+    void place "caa_place"(
+        float z, float sd, float *w, float *v, float *left, float *right
+    ) noexcept nogil
+
+cdef enum:
+    # Units whose G is drawn together.
+    UNITS = 32
 
 
 cdef void newton_step(
@@ -20,7 +65,7 @@ cdef void newton_step(
     """Update n ≤ BATCH scalars with log density count y − exp y − precision (y − mean)² / 2.
 
     The proposal is logistic, with its centre and scale from Newton's method, and wider to the left,
-    where an age that was not seen has a long tail. It does not depend on y. `rate` receives exp y.
+    where an age that was not seen has a long tail. It does not depend on y. `rate` is kept at exp y.
     """
     _newton_step(y, rate, count, mean, precision, n, bits)
 
@@ -30,130 +75,150 @@ cdef cloned _newton_step(
     Py_ssize_t n, bitgen_t *bits,
 ) noexcept nogil:
     cdef double z[BATCH]
-    cdef double mode[BATCH]
     cdef double proposal[BATCH]
     cdef double bar[BATCH]
-    cdef double work[3 * BATCH]
-    cdef double *second = work + n
-    cdef double *third = work + 2 * n
-    cdef double log_precision = log(precision), variance = 1 / precision, step, u, low, new, old
-    cdef double sd, skew, left, right
+    cdef double logistic[BATCH]
+    cdef double work[2 * BATCH]
+    cdef float rough[BATCH]
+    cdef float w[BATCH]
+    cdef float v[BATCH]
+    cdef float left[BATCH]
+    cdef float right[BATCH]
+    cdef int upper[BATCH]
+    cdef int lower[BATCH]
+    cdef double *tail = work + n
+    cdef double log_precision = log(precision), variance = 1 / precision, step, u, mode, new, old
+    cdef double to_left, to_right
+    cdef float sd = sqrt(variance)
     cdef uint64_t word
     cdef Py_ssize_t i
 
     for i in range(n):
         word = bits.next_uint64(bits.state)
-        second[i] = (<double> <long long> (word >> 32) + 0.5) / 4294967296.0
-        bar[i] = (<double> <long long> (word & 0xFFFFFFFFu) + 0.5) / 4294967296.0
+        upper[i], lower[i] = <int> (word >> 32), <int> word
+    for i in range(n):
+        u = 0.5 + (upper[i] + 0.5) * (1 / 4294967296.0)
+        bar[i] = (0.5 + (lower[i] + 0.5) * (1 / 4294967296.0)) * u * (1 - u)
+        logistic[i] = u / (1 - u)
+    take_log(logistic, n)
 
     # The mode is v + log(precision), where exp v + v = z.
     for i in range(n):
-        z[i] = mean[i] + count[i] * variance - log_precision
-        work[i] = z[i] if z[i] > 1 else 1
+        z[i] = u = mean[i] + count[i] * variance - log_precision
+        u = u if u > -30 else -30
+        rough[i] = u if u < 1e30 else 1e30
     for i in range(n):
-        u = second[i]
-        bar[i] *= u * (1 - u)
-        second[i] = u / (1 - u)
-    take_log(work, 2 * n)
+        place(rough[i], sd, &w[i], &v[i], &left[i], &right[i])
     for i in range(n):
-        low = 0.5 * (z[i] - 1)
-        low = z[i] if z[i] < low else low
-        mode[i] = work[i] if z[i] > 1 else low
-        work[i] = bounded(mode[i])
-    exponentiate(work, n)
-    for i in range(n):
-        mode[i] -= (work[i] + mode[i] - z[i]) / (work[i] + 1)
-        work[i] = bounded(mode[i])
-    exponentiate(work, n)
-    for i in range(n):
-        step = 1 / (work[i] + 1)
-        mode[i] += log_precision - (work[i] + mode[i] - z[i]) * step
-        sd = sqrt(variance * step)
-        # Two standard deviations below the mode, this much of the curvature is left.
-        skew = sqrt((1 + work[i] / (1 + 0.8 * sd)) * step)
-        left, right = 0.59 * sd / skew, 0.59 * sd * skew
-        new = left if second[i] < 0 else right
-        old = left if y[i] < mode[i] else right
-        proposal[i] = mode[i] + new * second[i]
+        # Where w is small, z − w has more digits than v.
+        new, old, to_left, to_right = v[i], z[i] - w[i], left[i], right[i]
+        mode = log_precision + (new if z[i] > 1 else old)
+        new = to_left if logistic[i] < 0 else to_right
+        old = to_left if y[i] < mode else to_right
+        proposal[i] = mode + new * logistic[i]
         step = 1 / (old * new)
-        z[i] = fabs(y[i] - mode[i]) * new * step
+        z[i] = fabs(y[i] - mode) * new * step
         bar[i] *= old * old * step
 
     for i in range(n):
         work[i] = bounded(proposal[i])
     for i in range(n):
-        second[i] = bounded(y[i])
-    for i in range(n):
-        third[i] = bounded(-z[i])
-    exponentiate(work, 3 * n)
+        tail[i] = bounded(-z[i])
+    exponentiate(work, 2 * n)
     for i in range(n):
         new, old = proposal[i], y[i]
         z[i] = bounded(
             (new - old) * (count[i] - precision * (0.5 * (new + old) - mean[i]))
-            - (work[i] - second[i]) - z[i]
+            - (work[i] - rate[i]) - z[i]
         )
-        bar[i] *= (1 + third[i]) * (1 + third[i])
+        bar[i] *= (1 + tail[i]) * (1 + tail[i])
     exponentiate(z, n)
     for i in range(n):
         new, old = proposal[i], y[i]
         y[i] = new if bar[i] < z[i] else old
     for i in range(n):
-        new, old = work[i], second[i]
+        new, old = work[i], rate[i]
         rate[i] = new if bar[i] < z[i] else old
 
 
-def update_scalars(
-    double[::1] y, double[::1] rate, const double[::1] count, const double[::1] mean,
-    double precision, rng,
+cdef cloned _update_scalars(
+    double *y, double *rate, const double *count, double *residual, double precision, Py_ssize_t n,
+    bitgen_t *bits,
+) noexcept nogil:
+    cdef double mean[BATCH]
+    cdef Py_ssize_t i
+    for i in range(n):
+        mean[i] = y[i] - residual[i]
+    _newton_step(y, rate, count, mean, precision, n, bits)
+    for i in range(n):
+        residual[i] = y[i] - mean[i]
+
+
+cpdef update_scalars(
+    double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
+    double[:, ::1] residual, double precision, rng,
 ):
-    """`newton_step` for any number of scalars."""
+    """`newton_step` for every logit. The `residual` is its distance from its prior mean."""
     cdef bitgen_t *bits = bits_of(rng)
-    cdef Py_ssize_t i = 0, n = y.shape[0]
-    with rng.bit_generator.lock, nogil:
-        while i < n:
-            newton_step(&y[i], &rate[i], &count[i], &mean[i], precision, min(BATCH, n - i), bits)
-            i += BATCH
+    cdef Py_ssize_t i = 0, n = logits.shape[0] * logits.shape[1]
+    while i < n:
+        _update_scalars(
+            &logits[0, 0] + i, &rate[0, 0] + i, &counts[0, 0] + i, &residual[0, 0] + i, precision,
+            min(BATCH, n - i), bits,
+        )
+        i += BATCH
 
 
 cdef cloned _absorb_gamma(
-    double *logits, double *mean, double *rate, const double *counts, Py_ssize_t classes,
-    double unseen_sd, bitgen_t *bits,
+    double *logits, double *rate, const double *counts, double *residual, Py_ssize_t units,
+    Py_ssize_t classes, double unseen_sd, bitgen_t *bits,
 ) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double top = logits[0], level = 0, total = 0, fish = 0, factor, shift
-    for k in range(classes):
-        top = logits[k] if logits[k] > top else top
-        level += logits[k] - mean[k]
-        fish += counts[k]
-    level = level / classes - unseen_sd * random_standard_normal(bits)
-    for k in range(classes):
-        rate[k] = logits[k] - top if logits[k] - top > -300 else -300
-    exponentiate(rate, classes)
-    for k in range(classes):
-        total += rate[k]
-    # A unit without fish has G = 0.
-    factor = max(random_standard_gamma(bits, fish), 1e-150) / total
-    shift = log(factor) - top
-    for k in range(classes):
-        logits[k] += shift
-        mean[k] += level + shift
-        rate[k] *= factor
+    cdef double z[UNITS]
+    cdef double factor[UNITS]
+    cdef double shift[UNITS]
+    cdef Py_ssize_t u, k, first
+    cdef double top, level
+    fill_normal(z, units, bits)
+    for u in range(units):
+        first = u * classes
+        top = logits[first]
+        for k in range(first, first + classes):
+            top = logits[k] if logits[k] > top else top
+        for k in range(first, first + classes):
+            logits[k] -= top
+        level = sum_of(residual + first, classes) / classes - unseen_sd * z[u]
+        for k in range(first, first + classes):
+            residual[k] -= level
+    for k in range(units * classes):
+        rate[k] = logits[k] if logits[k] > -300 else -300
+    exponentiate(rate, units * classes)
+    for u in range(units):
+        # A unit without fish has G = 0.
+        top = max(random_standard_gamma(bits, sum_of(counts + u * classes, classes)), 1e-150)
+        shift[u] = factor[u] = top / sum_of(rate + u * classes, classes)
+    take_log(shift, units)
+    for u in range(units):
+        level, top = shift[u], factor[u]
+        for k in range(u * classes, (u + 1) * classes):
+            logits[k] += level
+        for k in range(u * classes, (u + 1) * classes):
+            rate[k] *= top
 
 
-def absorb_gamma(
-    double[:, ::1] logits, double[:, ::1] mean, double[:, ::1] rate, const double[:, ::1] counts,
-    double sd, rng,
+cpdef absorb_gamma(
+    double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
+    double[:, ::1] residual, double sd, rng,
 ):
-    """Draw each unit's G, add log G to its logits and their prior mean, and set `rate` to match.
+    """Draw each unit's G, add log G to its logits, and set `rate` to match.
 
-    The counts cannot see the average of a unit's own effects, so that is first drawn from its
-    prior, as if they were independent with this `sd`.
+    The counts cannot see the average of a unit's own effects, the `residual`, so that is drawn from
+    its prior, as if they were independent with this `sd`.
     """
     cdef bitgen_t *bits = bits_of(rng)
-    cdef Py_ssize_t u, classes = logits.shape[1]
-    with rng.bit_generator.lock, nogil:
-        for u in range(logits.shape[0]):
-            _absorb_gamma(
-                &logits[u, 0], &mean[u, 0], &rate[u, 0], &counts[u, 0], classes,
-                sd / sqrt(classes), bits,
-            )
+    cdef Py_ssize_t u = 0, classes = logits.shape[1]
+    while u < logits.shape[0]:
+        _absorb_gamma(
+            &logits[u, 0], &rate[u, 0], &counts[u, 0], &residual[u, 0],
+            min(<Py_ssize_t> UNITS, logits.shape[0] - u), classes, sd / sqrt(classes), bits,
+        )
+        u += UNITS

@@ -1,19 +1,34 @@
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Callable, Sequence
 
-_Array = NDArray[np.float64]
+from caa._kernels.metropolis import Derived, Proposal, Walker
+from caa._kernels.table import Table
+from caa._util.arrays import Array, Index
 
 def rescale(
-    effects: _Array, information: _Array, pull: _Array, sd: float, new_sd: float, change: _Array
-) -> tuple[float, float, float]: ...
-def follow(
-    change: _Array,
-    share: _Array | None,
+    effects: Array,
+    information: Array,
+    pull: Array,
     precision: float,
-    threshold: float,
-    logits: _Array,
-    rate: _Array,
-    residual: _Array,
-    counts: _Array,
-    work: _Array,
-) -> bool: ...
+    new_precision: float,
+    change: Array,
+) -> float: ...
+def learning_share(sweep: int) -> float: ...
+
+class Scale:
+    information: Array
+    centre: Array
+    slope: Array
+    weights: Array
+    period: int
+    def __init__(
+        self,
+        walker: Walker,
+        sd: str,
+        turns: Sequence[tuple[str, Proposal]],
+        effects: Array,
+        table: Table,
+        ages: Derived | None,
+        levels: tuple[Index, Index, Derived] | None,
+        spread: Callable[[Array], Array] | None,
+    ) -> None: ...
+    def step(self) -> None: ...

@@ -22,8 +22,6 @@ class Translations:
         counts: _Array,
         direction: _Array | None,
         rng: np.random.Generator,
-        first: int = 0,
-        end: int = -1,
     ) -> None: ...
     def shift_correlated(
         self,
@@ -36,10 +34,4 @@ class Translations:
         constant: _Array,
         cuts: _Index,
         rng: np.random.Generator,
-        first: int,
-        end: int,
-    ) -> None: ...
-    def pooled(self, rate: _Array, counts: _Array, first: int, end: int) -> _Array: ...
-    def follow(
-        self, logits: _Array, rate: _Array, step: _Array, factor: _Array, first: int
     ) -> None: ...

@@ -80,9 +80,8 @@ cdef class Translations:
     def shift(
         self, double[:, ::1] effects, const double[::1] prior, double[:, ::1] logits,
         double[:, ::1] rate, const double[:, ::1] counts, const double[::1] direction, rng,
-        Py_ssize_t first=0, Py_ssize_t end=-1,
     ):
-        """Make the moves from `first` to `end`. `logits` are the log of the Poisson `rate`.
+        """Make the moves. `logits` are the log of the Poisson `rate`.
 
         Each class has a column of effects, or, given a `direction`, all share the only column.
         """
@@ -91,8 +90,8 @@ cdef class Translations:
         cdef double precision
         cdef double *step = &self.sums[1, 0]
         cdef bint shared = direction is not None
-        with rng.bit_generator.lock, nogil:
-            for move in range(first, end if end >= 0 else self.indicator.shape[0]):
+        with nogil:
+            for move in range(self.indicator.shape[0]):
                 precision = self._prior(move, effects, prior)
                 if self.indicator[move] and not shared:
                     self._indicator_step(move, precision, logits, rate, counts, bits)
@@ -106,10 +105,9 @@ cdef class Translations:
     def shift_correlated(
         self, double[:, ::1] effects, const double[::1] prior, double[:, ::1] logits,
         double[:, ::1] rate, const double[:, ::1] counts, const double[:, ::1] band,
-        const double[:, ::1] constant, const Py_ssize_t[::1] cuts, rng, Py_ssize_t first,
-        Py_ssize_t end,
+        const double[:, ::1] constant, const Py_ssize_t[::1] cuts, rng,
     ):
-        """`shift` for one term's moves, on the windows of classes between successive `cuts`.
+        """`shift` on the windows of classes between successive `cuts`.
 
         The precision over classes is `band` for the term, and `constant` for the first effect.
         """
@@ -127,8 +125,8 @@ cdef class Translations:
         cdef pack *push = away + classes
         cdef Newton newton = newton_on(both, push + classes)
         cdef double precision, own
-        with rng.bit_generator.lock, nogil:
-            for move in range(first, end):
+        with nogil:
+            for move in range(self.indicator.shape[0]):
                 precision = self._prior(move, effects, prior)
                 for k in range(classes):
                     own = self.first_push * effects[0, k]
@@ -219,34 +217,6 @@ cdef class Translations:
                     rate[u, k] *= factor[i * (high - low) + k]
         move_alike(units, n * pooled, &logits[0, 0], &rate[0, 0], classes, step, growth)
 
-    def pooled(self, const double[:, ::1] rate, const double[:, ::1] counts, first, end):
-        """The summed rates and counts of the units of each move from `first` to `end`."""
-        result = np.empty((2, end - first, rate.shape[1]))
-        cdef double[:, :, ::1] out = result
-        cdef const Py_ssize_t[::1] start = self.unit_start[first:]
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(out.shape[1]):
-                pool(
-                    &self.unit_index[0] + start[i], start[i + 1] - start[i], &counts[0, 0],
-                    &rate[0, 0], rate.shape[1], &out[1, i, 0], &out[0, i, 0],
-                )
-        return result
-
-    def follow(
-        self, double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] step,
-        const double[:, ::1] factor, first,
-    ):
-        """Move the units of each move from `first` on by its `step`, whose exp is `factor`."""
-        cdef const Py_ssize_t[::1] start = self.unit_start[first:]
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(step.shape[0]):
-                move_alike(
-                    &self.unit_index[0] + start[i], start[i + 1] - start[i], &logits[0, 0],
-                    &rate[0, 0], rate.shape[1], &step[i, 0], &factor[i, 0],
-                )
-
     cdef double _prior(
         self, Py_ssize_t move, double[:, ::1] effects, const double[::1] prior
     ) noexcept nogil:
@@ -296,7 +266,7 @@ cdef class Translations:
             before[k] = total[k]
         take_log(before, classes)
         for k in range(classes):
-            step[k] = before[k]
+            step[k], factor[k] = before[k], total[k]
             mean[k] += before[k]
         k = 0
         while k < classes:

@@ -14,12 +14,18 @@ cdef extern from *:
 cdef inline void add_scaled(
     double *out, double factor, const double *x, Py_ssize_t n
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    if n == 1:
-        out[0] += factor * x[0]
-        return
-    for i in range(n):
-        out[i] += factor * x[i]
+    # Four at a time, read before they are written, which the compiler vectorises with no check.
+    cdef double a, b, c, d
+    while n >= 4:
+        a, b = out[0] + factor * x[0], out[1] + factor * x[1]
+        c, d = out[2] + factor * x[2], out[3] + factor * x[3]
+        out[0], out[1], out[2], out[3] = a, b, c, d
+        out, x, n = out + 4, x + 4, n - 4
+    if n & 2:
+        a, b = out[0] + factor * x[0], out[1] + factor * x[1]
+        out[0], out[1] = a, b
+    if n & 1:
+        out[n - 1] += factor * x[n - 1]
 
 
 cdef inline double dot(const double *x, const double *y, Py_ssize_t n) noexcept nogil:
@@ -35,4 +41,15 @@ cdef inline double dot(const double *x, const double *y, Py_ssize_t n) noexcept 
     while i < n:
         a += x[i] * y[i]
         i += 1
+    return (a + b) + (c + d)
+
+
+cdef inline double sum_of(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t i
+    while n >= 4:
+        a, b, c, d = a + x[0], b + x[1], c + x[2], d + x[3]
+        x, n = x + 4, n - 4
+    for i in range(n):
+        a += x[i]
     return (a + b) + (c + d)

@@ -38,11 +38,12 @@ class Cholesky(ABC):
 
     def quadratic(self, b: Array) -> float:
         """The trace of bᵀA⁻¹b, for a contiguous b of shape (n, k)."""
-        return float(np.vdot(b, self.solve(b)))
+        self._solution = self.solve(b)
+        return float(np.vdot(b, self._solution))
 
-    def sample(self, b: Array, z: Array) -> Array:
-        """Columns drawn from N(A⁻¹b, A⁻¹), for contiguous b and z of shape (n, k)."""
-        return self.solve(b) + self.perturb(z)
+    def sample(self, weight: float, z: Array) -> Array:
+        """Columns drawn from N(weight A⁻¹b, A⁻¹), for the b that `quadratic` has just had."""
+        return weight * self._solution + self.perturb(z)
 
 
 def has_cholmod() -> bool:
@@ -122,16 +123,17 @@ class _Dense(Cholesky):
         return self._kernel.factor(values)
 
     def solve(self, b: Array) -> Array:
-        return self._kernel.sample(_columns(b), None).reshape(b.shape)
+        self._kernel.quadratic(_columns(b))
+        return self._kernel.sample(1.0, None).reshape(b.shape)
 
     def perturb(self, z: Array) -> Array:
-        return self._kernel.sample(None, _columns(z)).reshape(z.shape)
+        return self._kernel.sample(0.0, _columns(z)).reshape(z.shape)
 
     def quadratic(self, b: Array) -> float:
         return self._kernel.quadratic(b)
 
-    def sample(self, b: Array, z: Array) -> Array:
-        return self._kernel.sample(b, z)
+    def sample(self, weight: float, z: Array) -> Array:
+        return self._kernel.sample(weight, z)
 
 
 def _columns(x: Array) -> Array:

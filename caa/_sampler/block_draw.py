@@ -1,6 +1,7 @@
 """The age effects given the units' logits: a Gaussian regression for each class."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,29 +21,49 @@ class BlockDraw:
 
     def __init__(self, system: System, unit: AgePrior) -> None:
         self.system, self.unit, self.copies = system, unit, unit.submodel.classes - 1
+        self._squares: Any = None
         self.refresh()
 
     def refresh(self) -> None:
         """To be called when the design has changed."""
         self.gram = self.system.design.gram(np.ones((self.system.units, 1, 1)))
 
-    def observe(self, response: Array, rng: np.random.Generator) -> None:
-        """Take the logits, which may be overwritten, and the random numbers for `draw`."""
-        self._squares = centre(response)
+    def observe(self, response: Array) -> None:
+        """Take the logits, which must stay as they are until the last `log_marginal`."""
+        self._response, self._squares = response, None
         self._products = self.system.design.project(response)
-        self._z = standard_normal(rng, *self._products.shape)
-        centre(self._z)
+        centre(self._products)
+
+    def condition(self) -> float:
+        """Prepare `draw` for the current parameters; return the effects' part of the marginal."""
+        variance = self.unit.walker.values["unit.sd"] ** 2
+        return self.system.condition(self.gram, self._products, variance, self.copies)
 
     def log_marginal(self) -> float:
         """The log density of the logits at the current parameters, the effects integrated out."""
-        system, variance = self.system, self.unit.walker.values["unit.sd"] ** 2
-        return system.condition(self.gram, self._products, variance, self.copies) - 0.5 * (
-            self._squares / variance + self.copies * system.units * math.log(variance)
+        if self._squares is None:
+            self._squares = centre(self._response.copy())
+        variance = self.unit.walker.values["unit.sd"] ** 2
+        return self.condition() - 0.5 * (
+            self._squares / variance + self.copies * self.system.units * math.log(variance)
         )
 
-    def draw(self) -> Array:
-        """The effects, at the parameters that `log_marginal` last saw."""
-        return self.system.draw(self._z)
+    def draw(self, effects: Array, rng: np.random.Generator, memory: float = 0.0) -> None:
+        """Replace the effects by a draw at the parameters that were last conditioned on.
+
+        Its correlation with the old effects is `memory`. A negative one is Adler's (1981)
+        over-relaxation, and needs old effects that are themselves such a draw.
+        """
+        z = standard_normal(rng, *self._products.shape)
+        z *= math.sqrt((1 + memory) / (1 - memory))
+        drawn = self._sample(z)
+        effects -= drawn
+        effects *= memory
+        effects += drawn
+        centre(effects)
+
+    def _sample(self, z: Array) -> Array:
+        return self.system.draw(z)
 
 
 class CosineBlockDraw(BlockDraw):
@@ -57,15 +78,19 @@ class CosineBlockDraw(BlockDraw):
         self.factors = analyse_stack(system.rows, system.columns, owner, self.copies)
         self.weights = np.empty((len(self.priors), self.copies))
 
-    def observe(self, response: Array, rng: np.random.Generator) -> None:
-        response = response @ self.cosines.T
-        self._spectrum = np.einsum("uk,uk->k", response, response)
-        self._products = self.system.design.project(response)
-        self._z = standard_normal(rng, *self._products.shape)
+    def observe(self, response: Array) -> None:
+        self._response, self._squares = response, None
+        self._products = self.system.design.project(response) @ self.cosines.T
+
+    def condition(self) -> float:
+        value = self.factor(self._products)
+        return -math.inf if math.isnan(value) else 0.5 * value
 
     def log_marginal(self) -> float:
-        value = self.factor(self._products)
-        return -math.inf if math.isnan(value) else 0.5 * (value - self.weights[0] @ self._spectrum)
+        if self._squares is None:
+            rotated = self._response @ self.cosines.T
+            self._squares = np.einsum("uk,uk->k", rotated, rotated)
+        return self.condition() - 0.5 * float(self.weights[0] @ self._squares)
 
     def factor(self, products: Array) -> float:
         """Factor at the current parameters; return twice the marginal, less the logits' squares."""
@@ -79,5 +104,5 @@ class CosineBlockDraw(BlockDraw):
         weights[0] /= variance
         return value + self.factors.factor(self.gram, system.prior, weights, products)
 
-    def draw(self) -> Array:
-        return self.factors.sample(self._z) @ self.cosines
+    def _sample(self, z: Array) -> Array:
+        return self.factors.sample(z) @ self.cosines

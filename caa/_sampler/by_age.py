@@ -8,8 +8,7 @@ from scipy.linalg import lapack
 
 from caa._sampler.block_draw import CosineBlockDraw
 from caa._sampler.chain import Chain
-from caa._sampler.shift import Shift
-from caa._sampler.system import Effects
+from caa._sampler.system import Effects, Part, System
 from caa._util.arrays import Array
 
 
@@ -33,11 +32,7 @@ class ByAge:
             for cosine in block.cosines
         ]
         self._grams = np.array([(z.T @ z).toarray() for z in self._along])
-        precision = walker.block.precision
-        slots = np.arange(len(precision.rows))
-        self._shift = Shift(
-            [walker], precision.rows, precision.columns, slots, 1, fold=False, design=self.design
-        )
+        self.own = System([Part(walker)])
         self.set_haul_size(None)
 
     def set_haul_size(self, residuals: Array | None) -> None:
@@ -47,9 +42,9 @@ class ByAge:
         # The last row is for the response.
         self._products = np.pad(products.T, ((0, 1), (0, 0), (0, 0))).copy()
 
-    def logits(self, effects: Array | None = None) -> Array:
+    def logits(self) -> Array:
         """What the term adds to the units' logits."""
-        return (self.design @ (self.effects if effects is None else effects)).reshape(self._shape)
+        return (self.design @ self.effects).reshape(self._shape)
 
     def draw(self, response: Array) -> None:
         """Update the parameters and effects, given the logits less the low-rank terms and this.
@@ -83,12 +78,3 @@ class ByAge:
         current = log_marginal()
         draw()
         walker.walk(log_marginal, current, draw)
-
-    def shift(self, logits: Array, rate: Array, counts: Array) -> None:
-        prior = self.walker.structure()[0] * self.walker.values["sd"] ** -2
-        logits, rate, counts = (x.reshape(-1, 1) for x in (logits, rate, counts))
-        self._shift.move(self.effects, prior, logits, rate, counts, None, self.chain.rng)
-
-    def information(self, of_logits: Array) -> Array:
-        """The precision that independent `of_logits` give each effect."""
-        return self._transposed.power(2) @ of_logits.reshape(-1, 1)

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from caa._kernels.metropolis import Clock
 from caa._util.arrays import Array
-
-# Sweeps in which a chain finds the posterior, and no move skips a turn.
-SETTLED = 60
 
 
 @dataclass(frozen=True)
@@ -21,21 +19,12 @@ class Snapshot:
     sweep: int
 
 
-class Chain:
+class Chain(Clock):
     """Named arrays that steps update in place, tuning included, and the one generator they use."""
 
     def __init__(self, warmup: int) -> None:
-        self.warmup, self.sweep = warmup, 0
-        self.rng = np.random.default_rng(0)
+        super().__init__(warmup)
         self.arrays: dict[str, Array] = {}
-
-    @property
-    def adapting(self) -> bool:
-        return self.sweep < self.warmup
-
-    def is_turn(self, period: int, offset: int = 0) -> bool:
-        """Whether a move that is made once in `period` sweeps is due."""
-        return self.sweep < SETTLED or (self.sweep + offset) % period == 0
 
     def array(self, name: str, initial: ArrayLike) -> Array:
         assert name not in self.arrays, name

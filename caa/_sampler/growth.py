@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from caa._kernels.metropolis import StepSize
 from caa._sampler.chain import Chain
-from caa._sampler.metropolis import StepSize, Target, Walker
+from caa._sampler.metropolis import Target, Walker
 from caa._sampler.mixture_proposal import MixtureProposal
 from caa._terms.parameters import Parameters
 from caa._util.arrays import Array

@@ -6,7 +6,6 @@ import numpy as np
 
 from caa._kernels.design import quadratic
 from caa._sampler.chain import Chain
-from caa._sampler.shift import Shift
 from caa._sampler.system import Effects, Part, System
 from caa._util.arrays import Array
 
@@ -22,12 +21,7 @@ class LowRank:
             f"{walker.name}.effects", np.zeros((walker.rank, len(directions)))
         )
         self.system = System([*map(Part, others), Part(walker)])
-        self.design = System([Part(walker)]).design
-        precision = walker.block.precision
-        slots = np.arange(len(precision.rows))
-        self._shift = Shift(
-            [walker], precision.rows, precision.columns, slots, directions.shape[1], fold=False
-        )
+        self.own = System([Part(walker)])
         self.set_haul_size(None)
 
     def set_haul_size(self, residuals: Array | None) -> None:
@@ -35,9 +29,9 @@ class LowRank:
             self.system.set_haul_size(residuals)
         self._gram = self.system.design.gram(np.ones((self.system.units, 1, 1)))
 
-    def logits(self, effects: Array | None = None) -> Array:
+    def logits(self) -> Array:
         """What the term adds to the units' logits."""
-        return self.design.times(self.effects if effects is None else effects) @ self.directions
+        return self.own.design.times(self.effects) @ self.directions
 
     def draw(self, residual: Array, others: Array, noise: Array, priors: list[Array]) -> None:
         """Update the term's parameters and effects, and `others` along its directions.
@@ -84,14 +78,3 @@ class LowRank:
         draw()
         walker.walk(log_marginal, current, draw)
         return drawn
-
-    def information(self, of_logits: Array) -> Array:
-        """The precision that independent `of_logits` give each effect."""
-        return self.walker.design.power(2).T @ of_logits @ self.directions.T**2
-
-    def shift(self, logits: Array, rate: Array, counts: Array) -> None:
-        prior = self.walker.structure()[0] * self.walker.values["sd"] ** -2
-        for i, direction in enumerate(self.directions):
-            column = self.effects[:, i : i + 1].copy()
-            self._shift.move(column, prior, logits, rate, counts, direction, self.chain.rng)
-            self.effects[:, i : i + 1] = column

@@ -1,15 +1,10 @@
 """The age submodel, given each unit's numbers at age."""
 
-import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from caa._kernels.correlated import update_classes, update_windows
-from caa._kernels.design import centre
-from caa._kernels.logits import absorb_gamma, update_scalars
-from caa._kernels.scale import follow
+from caa._kernels.table import Table, Units
 from caa._model.age import AgeSubmodel
 from caa._sampler.block_draw import BlockDraw, CosineBlockDraw
 from caa._sampler.by_age import ByAge
@@ -17,17 +12,21 @@ from caa._sampler.chain import Chain
 from caa._sampler.low_rank import LowRank
 from caa._sampler.metropolis import Walker
 from caa._sampler.over_age import AgePrior
-from caa._sampler.scale import CorrelatedScale, Follow, Scale, UnitScale
-from caa._sampler.shift import Shift
+from caa._sampler.scale import Scale
+from caa._sampler.shift import TermMoves
 from caa._sampler.system import Effects, Part, System
 from caa._util.arrays import Array
 
-# The scale move does most for the standard deviations, so the block draw moves them less often.
-_PERIOD = 3
-# Sweeps between two tunings of the scale move, at first and later.
-_FIRST_TUNING, _TUNING = 5, 25
+# The scale move does most for the parameters, so the block draw moves them once in so many sweeps.
+_PERIOD = 5
+# The correlation of successive block draws. The logits hold the effects back, and this cancels it.
+_MEMORY = -0.8
 _START = {"sd": 0.5, "unit.sd": 0.7}
 _SMOOTH_START = {"sd": 0.2, "unit.sd": 0.3, "age_rho": 0.7, "unit.age_rho": 0.7}
+
+
+def _nothing() -> None:
+    pass
 
 
 class Proportions:
@@ -42,7 +41,7 @@ class Proportions:
         self.chain, self.submodel, self.counts = chain, submodel, counts
         self.classes = submodel.classes
         self.blocks = [
-            Effects(chain, b, _PERIOD)
+            Effects(chain, b)
             for b in submodel.blocks
             if not (b in submodel.low_rank or b.by_age)
         ]
@@ -51,13 +50,9 @@ class Proportions:
             LowRank(chain, Effects(chain, block), directions, self.blocks)
             for block, directions in submodel.directions.items()
         ]
-        self.noise = Walker(chain, "age", submodel.plan.noise, _PERIOD)
+        self.noise = Walker(chain, "age", submodel.plan.noise)
         self.unit = AgePrior(submodel, submodel.plan.over_age, self.noise, "unit.")
         self.priors = [AgePrior(submodel, e.block.over_age, e) for e in self.blocks]
-        for prior in self.unit, *self.priors:
-            # A correlation over ages mixes two or three times as well as its sd.
-            free = enumerate(prior.walker.parameters.free)
-            prior.walker.seldom = {index for index, key in free if key in prior.keys}
         self.correlated = any(prior.over_age for prior in (self.unit, *self.priors))
         self._block = BlockDraw(system, self.unit)
         by_age = [Effects(chain, block) for block in submodel.blocks if block.by_age]
@@ -71,37 +66,28 @@ class Proportions:
         self.walkers = [*self._collapsed, *(term.walker for term in self.shaped)]
         self.effects = chain.array("age.effects", np.zeros((system.size, self.classes)))
         self.logits = chain.array("age.logits", np.zeros(counts.shape))
-        self.rate, self.residual, self._work = np.zeros((3, *counts.shape))
-        self._scalars = self.logits.ravel(), self.rate.ravel(), counts.ravel()
-        slots = system.prior_slots
-        self._shift = Shift(
-            self.blocks, system.rows[slots], system.columns[slots], slots, self.classes, fold=True
-        )
-        self.mean_rate = chain.array("age.mean_rate", np.zeros(counts.shape))
-        self._share = chain.array("age.share", np.ones(counts.shape))
-        if self.correlated:
-            self._slope = chain.array("age.mean_slope", np.zeros(counts.shape))
-        self._through = 0
-        self.scales = self._scale_moves()
+        self.units = Units(chain, self.logits, counts, self.unit, system, self.effects, self.priors)
+        self.residual, self.period = self.units.residual, _PERIOD
+        self._scale = None
+        if Scale.applies(self.unit, self.residual):
+            self._scale = Scale(self.unit, self.residual, self.units)
+        self._terms = self._term_moves()
 
-    def _scale_moves(self) -> list[tuple[Scale, Follow]]:
-        chain, moves = self.chain, list[tuple[Scale, Follow]]()
-        if self.unit.over_age:
-            unit = UnitScale(chain, self.unit, self.residual, self.logits, self.counts)
-            moves.append((unit, self._follow_unit))
-        elif "unit.sd" in self.noise.parameters.free:
-            moves.append((Scale(chain, self.noise, "unit.sd", self.residual), self._follow_unit))
-        for prior, span in zip(self.priors, self.system.spans, strict=True):
-            move = partial(self._follow_term, span)
-            if prior.over_age:
-                moves.append((CorrelatedScale(chain, prior, self.effects[span]), move))
-            elif "sd" in prior.walker.parameters.free:
-                moves.append((Scale(chain, prior.walker, "sd", self.effects[span]), move))
+    def _term_moves(self) -> list[TermMoves]:
+        moves = [
+            TermMoves(prior, self.units, self.system, span, self.effects, constant=self.priors[0])
+            for prior, span in zip(self.priors, self.system.spans, strict=True)
+            if span.stop > span.start
+        ]
         for term in self.shaped:
-            if "sd" in term.walker.parameters.free:
-                move = partial(self._follow_shaped, term)
-                moves.append((Scale(chain, term.walker, "sd", term.effects), move))
-        return [(scale, move) for scale, move in moves if scale.moves and scale.effects.size]
+            prior = AgePrior(self.submodel, None, term.walker)
+            own = term.own, term.own.spans[0], term.effects
+            if isinstance(term, ByAge):
+                table = Table(self.chain, *(x.reshape(-1, 1) for x in self.units.state))
+                moves.append(TermMoves(prior, table, *own, design=term.design))
+            elif term.effects.size:
+                moves.append(TermMoves(prior, self.units, *own, directions=term.directions))
+        return moves
 
     def start(self, totals: Array) -> None:
         """Start anew, far from the `totals` by class and from any other chain."""
@@ -119,24 +105,26 @@ class Proportions:
 
     def set_haul_size(self, residuals: Array) -> None:
         self.system.set_haul_size(residuals)
-        self._shift.set_haul_size(residuals)
-        for term in self.shaped:
+        for term in *self.shaped, *self._terms:
             term.set_haul_size(residuals)
         self._block.refresh()
 
-    def step(self) -> None:
-        self.draw_block()
-        self.draw_units()
-        self.shift()
-        for scale, move in self.scales:
-            scale.step(move)
-        if self.chain.adapting:
-            self._tune()
+    def step(self, afresh: bool = False) -> None:
+        """`afresh` says that the counts have just changed in a way that the effects do not know."""
+        self.draw_block(afresh)
+        through = self.draw_units(self.chain.is_turn(_PERIOD))
+        if self._scale:
+            self._scale.step()
+            if self.chain.adapting:
+                self._scale.tune()
+        for term in self._terms:
+            term.step(through, True)
 
     def catch_up(self) -> None:
         """An extra round of the moves that see the counts, after these have changed."""
-        self.draw_units(after_change=True)
-        self.shift()
+        through = self.draw_units(True)
+        for term in self._terms:
+            term.step(through, False)
 
     def mean(self) -> Array:
         """The units' logits without their own effects."""
@@ -145,24 +133,23 @@ class Proportions:
             mean += term.logits()
         return mean
 
-    def draw_block(self) -> None:
-        """Move the parameters with the effects integrated out, then draw the effects."""
-        block, response = self._block, self.logits.copy()
+    def draw_block(self, afresh: bool) -> None:
+        """Draw the effects. In some sweeps, first move the parameters with them integrated out."""
+        block, rng, response = self._block, self.chain.rng, self.logits
         for term in self.shaped:
-            response -= term.logits()
+            response = response - term.logits()
         for cohorts in self.by_age:
             response += cohorts.logits()
             cohorts.draw(response)
             response -= cohorts.logits()
-        block.observe(response, self.chain.rng)
-
-        def draw() -> None:
-            self.effects[:] = block.draw()
-
-        current = block.log_marginal()
-        draw()
-        for walker in self._collapsed:
-            current = walker.walk(block.log_marginal, current, draw)
+        block.observe(response)
+        if self.chain.is_turn(self.period):
+            current = block.log_marginal()
+            for walker in self._collapsed:
+                current = walker.walk(block.log_marginal, current, _nothing)
+            afresh = True
+        block.condition()
+        block.draw(self.effects, rng, 0.0 if afresh or self.by_age else _MEMORY)
         if self.low_rank:
             residual, priors = self.logits - self.mean(), [p().matrix for p in self.priors]
             for low_rank in self.low_rank:
@@ -172,99 +159,17 @@ class Proportions:
         """The precision over classes of a unit's own effects."""
         return self.unit().matrix * self.noise.values["unit.sd"] ** -2
 
-    def draw_units(self, after_change: bool = False) -> None:
-        """Restore the unseen direction, draw G, and update every logit and its `rate`."""
-        rng, sd, system = self.chain.rng, self.noise.values["unit.sd"], self.system
-        centre(self.effects)
-        unseen = system.draw_prior(rng.normal(0, self.classes**-0.5, (system.size, 1)))
-        for prior, span in zip(self.priors, system.spans, strict=True):
-            if prior.over_age:
-                unseen[span] /= math.sqrt(prior().spectrum[0])
-        self.effects += unseen
-        mean, structure = self.mean(), self.unit()
-        unseen_sd = sd / math.sqrt(structure.spectrum[0])
-        absorb_gamma(self.logits, mean, self.rate, self.counts, unseen_sd, rng)
-        if self.correlated:
-            # Windows that meet where the fish are let the young and the old tail move apart.
-            totals = np.cumsum(self.counts.sum(axis=0))
-            self._through = int(np.searchsorted(totals, rng.random() * totals[-1]))
-        if not self.unit.over_age:
-            update_scalars(*self._scalars, mean.ravel(), sd**-2, rng)
-        np.subtract(self.logits, mean, out=self.residual)
-        if self.unit.over_age:
-            state = self.logits, self.rate, self.counts, self.residual, structure.band / sd**2
-            if after_change or self.chain.is_turn(_PERIOD):
-                update_classes(*state, rng)
-            update_windows(*state, structure.cuts(self._through), rng)
+    def draw_units(self, singly: bool) -> int:
+        """Restore the unseen direction, draw G, and update every logit.
 
-    def shift(self) -> None:
-        state, rng = (self.logits, self.rate, self.counts), self.chain.rng
-        effects, shifts = (self.effects, self.system.prior), self._shift
-        if not self.correlated:
-            shifts.move(*effects, *state, None, rng)
-        for i, prior in enumerate(self.priors if self.correlated else ()):
-            if not prior.over_age:
-                shifts.move(*effects, *state, None, rng, *shifts.spans[i])
-                continue
-            band, cuts = prior().band, prior().cuts(self._through)
-            if shifts.separate[i]:
-                own, band = (
-                    self.effects[self.system.spans[i]],
-                    band / prior.walker.values["sd"] ** 2,
-                )
-                shifts.move_separate(shifts.spans[i][0], own, state, band, cuts, rng)
-            else:
-                bands = band, self.priors[0]().band
-                shifts.move_correlated(*effects, *state, *bands, cuts, rng, *shifts.spans[i])
-        for term in self.shaped:
-            term.shift(*state)
-
-    def _follow_unit(self, change: Array, threshold: float) -> bool:
-        state = self.logits, self.rate, self.residual, self.counts
-        return follow(change, None, 0.0, threshold, *state, self._work)
-
-    def _follow(self, change: Array, threshold: float) -> bool:
-        precision = self.noise.values["unit.sd"] ** -2
-        if self.unit.over_age:
-            rest = change * self._share - change
-            pushed = rest @ self.unit().matrix
-            threshold += precision * (np.vdot(pushed, self.residual) + np.vdot(pushed, rest) / 2)
-            precision = 0.0
-        state = self.logits, self.rate, self.residual, self.counts
-        return follow(change, self._share, precision, threshold, *state, self._work)
-
-    def _follow_term(self, span: slice, change: Array, threshold: float) -> bool:
-        return self._follow(self.system.design.times(change, span.start), threshold)
-
-    def _follow_shaped(self, term: LowRank | ByAge, change: Array, threshold: float) -> bool:
-        return self._follow(term.logits(change), threshold)
-
-    def _tune(self) -> None:
-        """Learn how firmly the data hold each effect, forgetting the start."""
-        sweep = self.chain.sweep
-        share = 1 / (1 + 0.4 * sweep)
-        self.mean_rate += share * (self.rate - self.mean_rate)
-        if self.correlated:
-            self._slope += share * (self.counts - self.rate - self._slope)
-        for scale, _ in self.scales:
-            scale.observe(share)
-        period = _TUNING if sweep > _TUNING else _FIRST_TUNING
-        if (sweep + 1) % period and sweep != self.chain.warmup - 1:
-            return
-        self._share[:] = 1 / (1 + self.mean_rate / self.unit_precision().diagonal())
-        passed = self._share * self.mean_rate
-        shaped = {term.walker.name: term for term in self.shaped}
-        for scale, _ in self.scales:
-            if scale.walker.name in shaped:
-                scale.tune(shaped[scale.walker.name].information(passed))
-            elif isinstance(scale.walker, Effects):
-                design = scale.walker.design
-                if isinstance(scale, CorrelatedScale):
-                    scale.tune(design.power(2).T @ passed, design.T @ self._slope)
-                else:
-                    scale.tune(design.power(2).T @ passed)
-            else:
-                scale.tune(self.mean_rate)
+        Returns the class at which a window of correlated classes starts in this round.
+        """
+        shaped = [term.logits() for term in self.shaped]
+        self.units.restore(sum(shaped[1:], shaped[0]) if shaped else None)
+        # Windows that meet where the fish are let the young and the old tail move apart.
+        through = self.units.class_of_a_fish() if self.correlated else 0
+        self.units.draw(self.residual, self.unit, through, singly)
+        return through
 
     def haul_size_evidence(self, residuals: Array) -> tuple[Array, Array]:
         """What the units' logits say of their haul-size residuals: precision, and its pull."""

@@ -1,16 +1,17 @@
 """Effects that are drawn as one Gaussian block."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from caa._kernels.conditional import Conditional
 from caa._kernels.design import Design
+from caa._kernels.metropolis import Derived
 from caa._model.block import Block
 from caa._model.precision import runs
 from caa._numerics.cholesky import Cholesky, analyse, symmetric_pattern
@@ -22,24 +23,29 @@ from caa._util.arrays import Array
 class Effects(Walker):
     """A block's parameters in a chain, and the precision that they give."""
 
-    def __init__(self, chain: Chain, block: Block, period: int = 1) -> None:
-        super().__init__(chain, block.name, block.parameters, period)
+    def __init__(self, chain: Chain, block: Block) -> None:
+        super().__init__(chain, block.name, block.parameters)
         self.block, self.rank = block, block.precision.rank
         self.design = sparse.csr_array(block.design @ block.precision.basis)
-        self._own = [key for key in block.parameters.free if key in block.precision.names]
-        if self._own:
-            # These are correlated with `sd`, so both need more turns.
-            self.period = min(period, 2)
-        # Two entries: the current value, and the one proposed.
-        self._structure = lru_cache(2)(self._factor)
+        # Called, it gives the precision at sd = 1, and its log determinant.
+        self.structure = Derived(self, block.precision.names, self._factor)
 
-    def _factor(self, own: tuple[float, ...]) -> tuple[Array, float]:
+    @property
+    def is_independent(self) -> bool:
+        """Whether the precision over levels is the identity."""
+        precision = self.block.precision
+        plain = not (len(precision.constraints) or precision.names)
+        return plain and len(precision.rows) == self.rank and bool((self.structure()[0] == 1).all())
+
+    def _factor(self, *_: float) -> tuple[Array, float]:
         with self.block.blamed():
             return self.block.precision.factor(self.values)[:2]
 
-    def structure(self) -> tuple[Array, float]:
-        """The precision at sd = 1, and its log determinant."""
-        return self._structure(tuple(self.values[key] for key in self._own))
+
+def product_with(matrix: sparse.csr_array) -> Design:
+    """The kernel for products with a matrix. It sees later changes to the matrix's values."""
+    start, columns = matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp)
+    return Design(start, columns, matrix.data, columns[:0], 1, matrix.shape[1], 0)
 
 
 @dataclass(slots=True)
@@ -50,7 +56,7 @@ class Part:
     feature: int = 0
 
 
-class System:
+class System(Conditional):
     """The conditional of b in ``y = X b + noise``, with precision prior + XᵀWX."""
 
     def __init__(self, parts: Sequence[Part], features: int = 1) -> None:
@@ -76,9 +82,9 @@ class System:
             for p, span in zip(parts, self.spans, strict=True)
         ]
         keys, targets = np.unique(np.concatenate([data, *priors]), return_inverse=True)
-        self._slots = [np.searchsorted(keys, prior) for prior in priors]
+        slots = [np.searchsorted(keys, prior) for prior in priors]
         self.rows, self.columns = np.divmod(keys, self.size)
-        self.design = Design(
+        design = Design(
             start, columns, matrix.data, targets[: len(data)], features, self.size, len(keys)
         )
         self._values = matrix.data
@@ -87,60 +93,23 @@ class System:
             for part, span in zip(parts, self.spans, strict=True)
             if part.effects.block.is_haul_size
         ]
-        self.prior = np.zeros(len(keys))
-        self.prior_slots = np.concatenate(self._slots)
-        self._written: list[object] = [None] * len(parts)
-        self._weights = [1.0] * len(parts)
-        self._log_determinants, self._prior_factored = [0.0] * len(parts), False
-        self._cholesky = analyse(self.rows, self.columns, self.size)
+        self.prior_slots = np.concatenate(slots)
+        structures, ranks = [p.effects.structure for p in parts], np.diff(ends).tolist()
+        cholesky = analyse(self.rows, self.columns, self.size)
+        super().__init__(design, len(keys), structures, ranks, slots, cholesky)
 
     def set_haul_size(self, residuals: Array) -> None:
         for entries in self._haul_size:
             self._values[entries] = residuals
-
-    def weigh(self, weights: list[float]) -> None:
-        """Multiply each part's prior precision by a weight."""
-        if weights != self._weights:
-            self._weights, self._written = weights, [None] * len(weights)
-
-    def update_prior(self) -> float:
-        """Bring `prior` up to date with the parameters; return its log determinant."""
-        for i, part in enumerate(self.parts):
-            effects = part.effects
-            if effects.values is not self._written[i]:
-                self._written[i] = effects.values
-                sd = effects.values["sd"] * self._weights[i] ** -0.5
-                structure, log_determinant = effects.structure()
-                self.prior[self._slots[i]], self._prior_factored = structure * sd**-2, False
-                self._log_determinants[i] = log_determinant - 2 * effects.rank * math.log(sd)
-        return sum(self._log_determinants)
-
-    def condition(self, gram: Array, products: Array, variance: float, copies: int = 1) -> float:
-        """Condition on XᵀWX and XᵀWy at a noise variance; return the log marginal likelihood.
-
-        It leaves out what does not involve b. y's columns span `copies` independent responses.
-        """
-        before = self.update_prior()
-        after = self._cholesky.factor(gram * (1 / variance) + self.prior)
-        if math.isnan(after):
-            return -math.inf
-        self._products, self._variance = products, variance
-        return 0.5 * (copies * (before - after) + self._cholesky.quadratic(products) / variance**2)
-
-    def draw(self, z: Array) -> Array:
-        """A draw of b after `condition`, from standard normal z."""
-        return self._cholesky.sample(self._products * (1 / self._variance), z)
 
     @cached_property
     def _full_prior(self) -> tuple[Design, Array, NDArray[np.intp]]:
         """Both triangles of the prior, its values, and their places in `prior`."""
         slots = self.prior_slots
         pattern = symmetric_pattern(self.rows[slots], self.columns[slots], self.size)
-        start, columns, places = (
-            x.astype(np.intp) for x in (pattern.indptr, pattern.indices, pattern.data - 1)
-        )
         values = np.zeros(pattern.nnz)
-        return Design(start, columns, values, places[:0], 1, self.size, 0), values, slots[places]
+        matrix = sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
+        return product_with(matrix), matrix.data, slots[pattern.data - 1]
 
     def prior_matrix(self) -> Design:
         self.update_prior()
@@ -151,13 +120,5 @@ class System:
     def prior_diagonal(self) -> Array:
         return self.prior[self.rows == self.columns]
 
-    @cached_property
-    def _prior_cholesky(self) -> Cholesky:
+    def analyse_prior(self) -> Cholesky:
         return analyse(self.rows[self.prior_slots], self.columns[self.prior_slots], self.size)
-
-    def draw_prior(self, z: Array) -> Array:
-        self.update_prior()
-        if not self._prior_factored:
-            self._prior_cholesky.factor(self.prior[self.prior_slots])
-            self._prior_factored = True
-        return self._prior_cholesky.perturb(z)
