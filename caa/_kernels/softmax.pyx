@@ -26,7 +26,7 @@ cdef enum:
     # Table steps in eight standard deviations, at most.
     MARGIN = 1000
     # Tables are made for this many values of σ between 0 and 1, and so on, and interpolated.
-    PER_SD = 512
+    PER_SD = 128
     ENTRIES = (PHASES + 1) * WIDTH
 
 cdef struct Tables:

@@ -141,17 +141,17 @@ def _haul_size_effect(
     Weighting by a lognormal size moves a log mean weight by its covariance with log size.
     """
     known = np.isfinite(number)
-    logs = pd.DataFrame(np.log(np.c_[number, unit_weights(samples, weighed)][known]))
+    logs = np.log([number, unit_weights(samples, weighed)])[:, known]
     units, freedom = samples.units[known], known.sum() - 2
     # What the formula's factors explain is allowed for already, unless each has few units.
     factors = [c for c in factors_of(specification, units) if units[c].nunique() < len(units) / 3]
-    logs -= logs.mean()
-    for column in factors * 5:
-        logs -= logs.groupby(units[column].to_numpy()).transform("mean")
+    levels = [pd.factorize(units[column], use_na_sentinel=False)[0] for column in factors]
+    for level in levels * 5:
+        logs -= [(np.bincount(level, x) / np.bincount(level))[level] for x in logs]
     freedom -= sum(units[column].nunique() - 1 for column in factors)
     if freedom < _FEWEST_UNITS:
         return 0.0
-    (size, both), (_, weight) = logs.cov().to_numpy()
+    (size, both), (_, weight) = np.cov(logs)
     error = np.sqrt(max(size * weight - both**2, 0) / freedom)
     return float(np.expm1(-both)) * (abs(both) - _SURE * error > _SURELY)
 
@@ -194,10 +194,11 @@ def _mean_and_variance(x: Array, count: Array, unit: np.ndarray) -> tuple[float,
 
 def _have_quotas(fish: pd.DataFrame, step: float, offset: float) -> bool:
     """Whether most length classes hold the same, largest number: overall, or within units."""
+    length, count, unit = (fish[name].to_numpy() for name in ("length", "count", "unit"))
     for width in {step, *(x for x in (0.5, 1, 2, 5, 10) if x > step)}:
-        size = np.floor((fish["length"] - offset % step) / width + 1e-6)
-        for within in (fish["unit"] * 0, fish["unit"]):
-            counts = fish["count"].groupby([within, size]).sum()
+        size = pd.factorize(np.floor((length - offset % step) / width + 1e-6))[0]
+        for place in size, pd.factorize(unit * (size.max() + 1) + size)[0]:
+            counts = np.bincount(place, count)
             quota = counts.max()
             enough = quota >= _LEAST_QUOTA or (quota > 1 and len(counts) > 10 * _FEWEST_CLASSES)
             if enough and len(counts) >= _FEWEST_CLASSES and (counts == quota).mean() >= 0.5:

@@ -86,20 +86,20 @@ def _joined(tables: list[Samples]) -> Samples:
 
 def rough_weights(fish: pd.DataFrame, weighed: pd.DataFrame) -> Array:
     """Each fish's weight in kg by a plain length-weight line, or else as weighed, or by its age."""
-    weighed = weighed.dropna(subset="weight")
-    if weighed.empty:
+    known, length = weighed["weight"].notna().to_numpy(), fish["length"].to_numpy()
+    if not known.any():
         return np.ones(len(fish))
-    weight = fish["weight"].fillna(fish["age"].map(weighed.groupby("age")["weight"].mean()))
-    weight = weight.fillna(weighed["weight"].mean()).to_numpy()
-    both = weighed.dropna(subset="length")
-    if both.empty:
-        return weight
-    x, y, count = np.log(both["length"]), np.log(both["weight"]), both["count"]
-    covariance = np.cov(x, y, aweights=count, ddof=0)
-    power = np.clip(covariance[0, 1] / covariance[0, 0], *_POWERS) if np.ptp(x) else 3.0
-    factor = np.median(np.exp(y - power * x))
-    length = fish["length"].to_numpy()
-    return np.where(np.isnan(length), weight, factor * length**power)
+    weight = np.full(len(fish), np.nan)
+    if (both := known & weighed["length"].notna().to_numpy()).any():
+        x, y, count = (weighed[name].to_numpy()[both] for name in ("length", "weight", "count"))
+        x, y = np.log(x), np.log(y)
+        covariance = np.cov(x, y, aweights=count, ddof=0)
+        power = np.clip(covariance[0, 1] / covariance[0, 0], *_POWERS) if np.ptp(x) else 3.0
+        weight = np.exp(np.median(y - power * x)) * length**power
+    if (left := np.isnan(weight)).any():
+        own = fish["weight"].fillna(fish["age"].map(weighed.groupby("age")["weight"].mean()))
+        weight[left] = own.fillna(weighed["weight"].mean()).to_numpy()[left]
+    return weight
 
 
 def unit_weights(table: Samples, weighed: Samples) -> Array:

@@ -132,7 +132,10 @@ class Sampler:
             if regression.changed:
                 regression.write_means(ages.means[s].reshape(-1))
                 # Until the size submodels have had a step, they say nothing.
-                ages.sds[s] = regression.fish_sd() if self.chain.sweep else VAGUE
+                if self.chain.sweep:
+                    regression.write_fish_sd(ages.sds[s])
+                else:
+                    ages.sds[s] = VAGUE
                 ages.stale = True
 
     def draw_true_ages(self, counts_only: bool = False) -> None:
@@ -157,7 +160,7 @@ class Sampler:
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)
             self.proportions.catch_up()
-        read = not self.sizes or self.sizes[0].is_due or (self.sampled and self.sampled.is_due)
+        read = not self.sizes or self.sizes[0].is_due() or (self.sampled and self.sampled.is_due)
         self.draw_true_ages(counts_only=not read)
         for step in self.steps:
             step.step()

@@ -4,7 +4,6 @@ from functools import partial
 
 import pytest
 
-from caa._kernels import moments
 from caa._sampler import (
     block_draw,
     by_age,
@@ -13,9 +12,9 @@ from caa._sampler import (
     low_rank,
     metropolis,
     proportions,
+    regression,
     scale,
     shift,
-    spread,
     system,
     true_ages,
 )
@@ -270,13 +269,29 @@ def sharpened(right):
     return lambda self, target, now, moved: right(self, lambda: 3 * target(), 3 * now, moved) / 3
 
 
+def shrunk_units(right):
+    def wrong(self):
+        right(self)
+        self.unit_effects[:] *= 0.8
+
+    return wrong
+
+
+def spoil_spread(right):
+    class Spoilt(right):
+        def step(self, residuals):
+            return super().step(residuals * [[1], [1.3]])
+
+    return Spoilt
+
+
 FAULTS = {
     "scale": ("plain", scale, "rescale", change_result(lambda x: (0.0, *x[1:]))),
     "unit step": ("plain", proportions, "update_scalars", change_argument(4, lambda x: 1.5 * x)),
     "gamma": ("plain", proportions, "absorb_gamma", change_argument(3, lambda x: x + 1)),
     "shift": ("age terms", shift, "Translations", spoil_shift),
     "block draw": ("plain", system.System, "draw", change_argument(1, lambda z: 0.7 * z)),
-    "unit effects": ("plain", moments, "draw_units", change_argument(4, lambda z: 0.8 * z)),
+    "unit effects": ("plain", regression.Regression, "step", shrunk_units),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
     "true ages": ("plain", true_ages.TrueAges, "draw", change_argument(1, lambda x: 0 * x)),
     "hamiltonian": (
@@ -308,7 +323,7 @@ FAULTS = {
         change_result(lambda x: (x[0], 6 * x[1] - 20 * x[0])),
     ),
     "correlated scale": ("flexible", scale, "transport", change_result(lambda x: 0.0)),
-    "spread": ("flexible", spread.Spread, "step", change_argument(2, lambda x: 1.3 * x)),
+    "spread": ("flexible", regression, "Spread", spoil_spread),
     "low rank": (
         "correlated stocks",
         low_rank.LowRank,
