@@ -65,7 +65,7 @@ cdef void newton_step(
     """Update n ≤ BATCH scalars with log density count y − exp y − precision (y − mean)² / 2.
 
     The proposal is logistic, with its centre and scale from Newton's method, and wider to the left,
-    where an age that was not seen has a long tail. It does not depend on y. `rate` is kept at exp y.
+    where an age that was not seen has a long tail. It does not depend on y. `rate` stays exp y.
     """
     _newton_step(y, rate, count, mean, precision, n, bits)
 

@@ -69,7 +69,7 @@ cdef cloned expand(
     const double *x, const double *logits, const double *counts, const double *mean_logits,
     const double *mean_rate, Py_ssize_t rows, Py_ssize_t width, double *h, double *pull,
 ) noexcept nogil:
-    """The Poisson likelihood of x near the mean logits, raised to suit each row's number of fish."""
+    """The Poisson likelihood of x near the mean logits, raised to suit each row's total count."""
     cdef Py_ssize_t first, i, row
     cdef double ratio, level
     for row in range(rows):

@@ -1,7 +1,6 @@
 """What the moves of the age submodel need of effects that are correlated over ages."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -46,7 +45,6 @@ class AgePrior(Derived):
     """Call it for the structure over ages at a walker's values. Their names start with `prefix`."""
 
     walker: Walker
-    __call__: Callable[[], Structure]
 
     def __init__(
         self, submodel: AgeSubmodel, over_age: OverAge | None, walker: Walker, prefix: str = ""

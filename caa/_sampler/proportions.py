@@ -41,9 +41,7 @@ class Proportions:
         self.chain, self.submodel, self.counts = chain, submodel, counts
         self.classes = submodel.classes
         self.blocks = [
-            Effects(chain, b)
-            for b in submodel.blocks
-            if not (b in submodel.low_rank or b.by_age)
+            Effects(chain, b) for b in submodel.blocks if not (b in submodel.low_rank or b.by_age)
         ]
         self.system = system = System([Part(effects) for effects in self.blocks])
         self.low_rank = [
@@ -64,10 +62,12 @@ class Proportions:
         self.shaped: list[LowRank | ByAge] = [*self.low_rank, *self.by_age]
         self._collapsed = [self.noise, *(e for e in self.blocks if len(e.point))]
         self.walkers = [*self._collapsed, *(term.walker for term in self.shaped)]
+        # A precision's own parameters have no scale move, and are correlated with the sd.
+        self._collapsed += [e for e in self.blocks if {*e.structure.keys} & {*e.parameters.free}]
         self.effects = chain.array("age.effects", np.zeros((system.size, self.classes)))
         self.logits = chain.array("age.logits", np.zeros(counts.shape))
         self.units = Units(chain, self.logits, counts, self.unit, system, self.effects, self.priors)
-        self.residual, self.period = self.units.residual, _PERIOD
+        self.residual, self.period, self._afresh = self.units.residual, _PERIOD, False
         self._scale = None
         if Scale.applies(self.unit, self.residual):
             self._scale = Scale(self.unit, self.residual, self.units)
@@ -109,9 +109,8 @@ class Proportions:
             term.set_haul_size(residuals)
         self._block.refresh()
 
-    def step(self, afresh: bool = False) -> None:
-        """`afresh` says that the counts have just changed in a way that the effects do not know."""
-        self.draw_block(afresh)
+    def step(self) -> None:
+        self.draw_block()
         through = self.draw_units(self.chain.is_turn(_PERIOD))
         if self._scale:
             self._scale.step()
@@ -120,8 +119,12 @@ class Proportions:
         for term in self._terms:
             term.step(through, True)
 
-    def catch_up(self) -> None:
-        """An extra round of the moves that see the counts, after these have changed."""
+    def catch_up(self, imputed: bool) -> None:
+        """An extra round of the moves that see the counts, between their change and `step`.
+
+        `imputed` counts change the target, and an over-relaxed draw would overshoot the new one.
+        """
+        self._afresh = imputed
         through = self.draw_units(True)
         for term in self._terms:
             term.step(through, False)
@@ -133,7 +136,7 @@ class Proportions:
             mean += term.logits()
         return mean
 
-    def draw_block(self, afresh: bool) -> None:
+    def draw_block(self) -> None:
         """Draw the effects. In some sweeps, first move the parameters with them integrated out."""
         block, rng, response = self._block, self.chain.rng, self.logits
         for term in self.shaped:
@@ -143,6 +146,7 @@ class Proportions:
             cohorts.draw(response)
             response -= cohorts.logits()
         block.observe(response)
+        afresh, self._afresh = self._afresh, False
         if self.chain.is_turn(self.period):
             current = block.log_marginal()
             for walker in self._collapsed:

@@ -65,6 +65,7 @@ class TermMoves:
             )
         # Levels that share neither units nor prior pose the problem of the units' own effects.
         self._kernel = None
+        self._correlated = prior.over_age or (constant and constant.over_age and level.any())
         if not (levels and walker.is_independent):
             units = sparse.csr_array(moves.T)
             units.sort_indices()
@@ -72,7 +73,12 @@ class TermMoves:
             self._kernel = self._translations(steps, span, level, units, varies)
 
     def _translations(
-        self, steps: sparse.csr_array, span: slice, level: Array, units: sparse.csr_array, varies: bool
+        self,
+        steps: sparse.csr_array,
+        span: slice,
+        level: Array,
+        units: sparse.csr_array,
+        varies: bool,
     ) -> Translations:
         system, slots = self.system, self.system.prior_slots
         effects = steps @ sparse.eye_array(len(self.effects), system.size, k=span.start)
@@ -109,7 +115,7 @@ class TermMoves:
                 column = self.effects[:, i : i + 1].copy()
                 self._kernel.shift(column, *state, direction, rng)
                 self.effects[:, i : i + 1] = column
-        elif self.constant and self.prior.over_age:
+        elif self.constant and self._correlated:
             bands, cuts = (self.prior().band, self.constant().band), self.prior().cuts(through)
             self._kernel.shift_correlated(self._all, *state, *bands, cuts, rng)
         else:

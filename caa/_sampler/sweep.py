@@ -159,7 +159,7 @@ class Sampler:
             self._load_imputation()
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)
-            self.proportions.catch_up()
+            self.proportions.catch_up(imputed=bool(imputing))
         read = not self.sizes or self.sizes[0].is_due() or (self.sampled and self.sampled.is_due)
         self.draw_true_ages(counts_only=not read)
         for step in self.steps:

@@ -31,11 +31,13 @@ def test_equals_dense_algebra(rng, leaves, core):
     for width in 1, 6, 2:
         b = rng.standard_normal((len(matrix), width))
         solved = np.linalg.solve(matrix, b)
-        np.testing.assert_allclose(kernel.sample(b, None), solved, atol=1e-12)
         assert kernel.quadratic(b) == pytest.approx(np.vdot(b, solved))
+        np.testing.assert_allclose(kernel.sample(1, None), solved, atol=1e-12)
         z = rng.standard_normal(b.shape)
-        np.testing.assert_allclose(kernel.sample(b, z), solved + kernel.sample(None, z), atol=1e-12)
-    root = kernel.sample(None, np.eye(len(matrix)))
+        np.testing.assert_allclose(
+            kernel.sample(3, z), 3 * solved + kernel.sample(0, z), atol=1e-12
+        )
+    root = kernel.sample(0, np.eye(len(matrix)))
     np.testing.assert_allclose(root @ root.T, np.linalg.inv(matrix), atol=1e-12)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from caa._kernels.correlated import transport, update_classes, update_windows
+from caa._kernels.correlated import times_band, transport, update_classes, update_windows
 from caa._kernels.shift import Translations
 
 CLASSES = 4
@@ -17,13 +17,20 @@ def banded(width, rng):
     return matrix, np.array([np.r_[np.zeros(j), np.diag(matrix, -j)] for j in range(width + 1)])
 
 
-@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize("width", [0, 2, 3])
+def test_times_band(width, rng):
+    (matrix, band), (rows, out) = banded(width, rng), rng.standard_normal((2, 5, CLASSES))
+    times_band(rows, band, out)
+    np.testing.assert_allclose(out, rows @ matrix)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
 def test_transport_keeps_the_place_in_the_approximation(width, rng):
     (old, old_band), (new, new_band) = banded(width, rng), banded(width, rng)
     effects, pull = rng.standard_normal((2, 11, CLASSES))
     information = rng.exponential(2, effects.shape)
     change, seen = np.empty((2, *effects.shape))
-    jacobian = transport(effects, information, pull, old_band, new_band, change, seen)
+    jacobian = transport(effects, information, pull, old_band / 2, 2, new_band / 3, 3, change, seen)
     expected = 0
     for x, h, b, step in zip(effects, information, pull, change, strict=True):
         found = []
@@ -37,11 +44,11 @@ def test_transport_keeps_the_place_in_the_approximation(width, rng):
     level = np.average(change, axis=1, weights=information, keepdims=True)
     np.testing.assert_allclose(seen, change - level, atol=1e-12)
     back = np.empty(effects.shape)
-    transport(effects + change, information, pull, new_band, old_band, back, seen)
+    transport(effects + change, information, pull, new_band, 1, old_band, 1, back, seen)
     np.testing.assert_allclose(back, -change, atol=1e-12)
 
 
-@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize("width", [1, 2, 3])
 @pytest.mark.parametrize("move", ["classes", "windows", "shift", "shift of a slope"])
 def test_a_move_keeps_the_joint_distribution_and_forgets_its_start(move, width, rng):
     """Effects from the prior, with counts drawn from them, are draws from the posterior."""
@@ -59,13 +66,11 @@ def test_a_move_keeps_the_joint_distribution_and_forgets_its_start(move, width, 
     for _ in range(12):
         state = logits, rate, counts
         if move == "classes":
-            update_classes(*state, effects, band, rng)
+            update_classes(*state, effects, band / 2, 2, rng)
         elif move == "windows":
-            update_windows(*state, effects, band, cuts, rng)
+            update_windows(*state, effects, band / 2, 2, cuts, rng)
         else:
-            shifts.shift_correlated(
-                effects, np.ones(units), *state, band, band, cuts, rng, 0, units
-            )
+            shifts.shift_correlated(effects, np.ones(units), *state, band, band, cuts, rng)
     np.testing.assert_allclose(logits, slope * effects + [1.5, 0.5, -0.5, -2], atol=1e-10)
     np.testing.assert_allclose(rate, np.exp(logits))
     white = np.column_stack([np.ones(units), effects @ root.T, (counts - rate) / np.sqrt(rate)])

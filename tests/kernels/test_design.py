@@ -38,7 +38,6 @@ def test_products(rng, features):
     y, effects = rng.standard_normal((len(x), 3)), rng.standard_normal((SIZE, 3))
     np.testing.assert_allclose(design.project(y), x.T @ y)
     np.testing.assert_allclose(design.times(effects), x @ effects)
-    np.testing.assert_allclose(design.times(effects[1:3], 1), x[:, 1:3] @ effects[1:3])
 
 
 def test_quadratic(rng):

@@ -70,6 +70,8 @@ def chain(world, rng, steps):
     for part in sampler.parts:
         for move in part, *part.walkers:
             move.period = 1
+    # Its block draw is over-relaxed only in the sweeps between.
+    sampler.proportions.period = 2
     # The placeholder fish are all read, but those that follow are not.
     sampler.second_round = not sampler.hamiltonian
     readings = every_reading(world, sampler.layout)

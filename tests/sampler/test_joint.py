@@ -1,9 +1,8 @@
 """The full sweep leaves the joint distribution of parameters and data as it is."""
 
-from functools import partial
-
 import pytest
 
+from caa._kernels.correlated import update_classes
 from caa._sampler import (
     block_draw,
     by_age,
@@ -227,20 +226,52 @@ def change_result(change):
     return lambda right: lambda *args, **keywords: change(right(*args, **keywords))
 
 
-def spoil_shift(right, method="shift"):
-    """The prior counts half, for correlated terms and, if it is the `method`, for the others."""
+def spoil_method(name, spoil):
+    """A kernel's class cannot be changed, so a subclass stands in for it."""
+    return lambda right: type("Spoilt", (right,), {name: spoil(getattr(right, name))})
 
-    def wrong(*args):
-        kernel, spoil = right(*args), change_argument(1, lambda prior: prior / 2)
 
-        class Spoilt:
-            pooled, follow = kernel.pooled, kernel.follow
-            shift = staticmethod(spoil(kernel.shift) if method == "shift" else kernel.shift)
-            shift_correlated = staticmethod(spoil(kernel.shift_correlated))
+def spoil_prior(factor, singly=None):
+    """The effects are drawn as if their sd were `factor` times what it is."""
 
-        return Spoilt
+    def spoil(right):
+        def wrong(self, effects, prior, through, once):
+            values = prior.walker.values
+            prior.walker.values = {**values, prior.sd: factor * values[prior.sd]}
+            if singly:
+                # The windows that follow are left out, since they would mend the fault.
+                precision = prior.walker.values[prior.sd] ** -2
+                update_classes(
+                    *self.state, effects, prior().band, precision, prior.walker.chain.rng
+                )
+            else:
+                right(self, effects, prior, through, once)
+            prior.walker.values = values
+
+        return wrong
+
+    return spoil_method("draw", spoil)
+
+
+def spoil_gamma(right):
+    def wrong(self, rest):
+        right(self, rest)
+        self.residual[:] -= self.residual.mean(axis=1, keepdims=True)
 
     return wrong
+
+
+def spoil_relaxation(right):
+    """Only an over-relaxed draw is wrong."""
+
+    def wrong(self, effects, rng, memory):
+        right(self, effects, rng, memory)
+        effects *= 0.8 if memory else 1
+
+    return wrong
+
+
+HALF_PRIOR = change_argument(2, lambda prior: prior / 2)
 
 
 def spoil_likelihood(likelihood):
@@ -286,10 +317,11 @@ def spoil_spread(right):
 
 
 FAULTS = {
-    "scale": ("plain", scale, "rescale", change_result(lambda x: (0.0, *x[1:]))),
-    "unit step": ("plain", proportions, "update_scalars", change_argument(4, lambda x: 1.5 * x)),
-    "gamma": ("plain", proportions, "absorb_gamma", change_argument(3, lambda x: x + 1)),
-    "shift": ("age terms", shift, "Translations", spoil_shift),
+    "scale": ("plain", scale.Scale, "carry", change_result(lambda x: 0.0)),
+    "unit step": ("plain", proportions, "Units", spoil_prior(0.8)),
+    "gamma": ("plain", proportions, "Units", spoil_method("restore", spoil_gamma)),
+    "shift": ("age terms", shift, "Translations", spoil_method("shift", HALF_PRIOR)),
+    "over-relaxation": ("age terms", block_draw.BlockDraw, "draw", spoil_relaxation),
     "block draw": ("plain", system.System, "draw", change_argument(1, lambda z: 0.7 * z)),
     "unit effects": ("plain", regression.Regression, "step", shrunk_units),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
@@ -304,25 +336,20 @@ FAULTS = {
     "cosine draw": (
         "flexible",
         block_draw.CosineBlockDraw,
-        "draw",
+        "_sample",
         change_result(lambda x: 0.8 * x),
     ),
-    "classes": ("flexible", proportions, "update_classes", change_argument(4, lambda x: 3 * x)),
-    "windows": ("flexible", proportions, "update_windows", change_argument(4, lambda x: 1.5 * x)),
+    "classes": ("flexible", proportions, "Units", spoil_prior(0.6, singly=True)),
+    "windows": ("flexible", proportions, "Units", spoil_prior(0.8)),
     "correlated shift": (
         "correlated terms",
         shift,
         "Translations",
-        partial(spoil_shift, method="other"),
+        spoil_method("shift_correlated", HALF_PRIOR),
     ),
-    "separate shift": ("flexible", shift, "update_windows", change_argument(4, lambda x: x / 2)),
-    "sd that follows": (
-        "flexible",
-        scale,
-        "constrain",
-        change_result(lambda x: (x[0], 6 * x[1] - 20 * x[0])),
-    ),
-    "correlated scale": ("flexible", scale, "transport", change_result(lambda x: 0.0)),
+    "separate shift": ("flexible", shift, "Pool", spoil_prior(1.4)),
+    "sd that follows": ("flexible", scale.Scale, "drag", change_result(lambda x: 6 * x + 1)),
+    "correlated scale": ("flexible", scale.Scale, "carry", change_result(lambda x: 0.0)),
     "spread": ("flexible", regression, "Spread", spoil_spread),
     "low rank": (
         "correlated stocks",
