@@ -36,6 +36,7 @@ def coverage(label, table):
     by_survey = table.groupby("year")["covered"].mean()
     error = np.sqrt(table["error"].mean())
     print(f"\n{label}: {by_survey.mean():.3f} ± {stats.sem(by_survey):.3f}, RMS error {error:.3f}")
+    print(f"The truth was above {(table['truth'] > table['upper']).mean():.3f} of the intervals")
     return by_survey.mean()
 
 
@@ -57,7 +58,7 @@ def test_the_default_bootstrap_covers(tmp_path, name):
 def test_the_model_covers(tmp_path, name):
     tables, converged = [], []
     with recording(mute=True):
-        for seed in range(1000, 1080):
+        for seed in range(2000, 2080):
             survey, truth = simulated(tmp_path, name, 1, seed)
             fit = survey.fit(length_step=100, draws=240, seed=seed)
             tables.append(judged(fit.index(), truth).assign(year=seed))

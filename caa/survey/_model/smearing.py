@@ -7,6 +7,8 @@ from caa._util.arrays import Array
 from caa.survey._model.laplace import Laplace
 
 _MOST_LEVERAGE = 0.5
+_EVEN_FROM = 0.5
+"""The share of the typical leverage above which hauls count about alike in the variance."""
 
 
 class Smearing:
@@ -38,10 +40,22 @@ class Smearing:
             caught = expected * np.exp(effects[:, self.own[hauls]])
             totals = [part.sum(axis=1, keepdims=True) for part in (caught, expected)]
             leverage = expected / totals[1]
-            influence = (caught / totals[0] - leverage) / (1 - leverage.clip(max=_MOST_LEVERAGE))
+            residual = np.exp(effects[:, self.own[hauls]]) * totals[1] / totals[0] - 1
+            influence = _pooled(leverage) * residual
             # Satterthwaite's degrees of freedom are few if a few hauls make the variance.
             second, fourth = ((influence**n).sum(axis=1) + 1e-100 for n in (2, 4))
             freedom = np.maximum(3 * second**2 / fourth, 3)
             error = (influence * noise[:, hauls]).sum(axis=1) * np.sqrt(freedom / (freedom - 2))
             found.append(np.log(totals[0] / totals[1])[:, 0] + error)
         return np.stack(found, axis=1)
+
+
+def _pooled(leverage: Array) -> Array:
+    """Weights of the hauls (axis 1) with the leverages' sum of squares, but more even.
+
+    If the few heavy hauls set the variance as well as the mean, a survey in which they had poor
+    luck would get both too low. Hauls that expect almost no fish still count for almost nothing.
+    """
+    even = leverage / (leverage + _EVEN_FROM * (leverage**2).sum(axis=1, keepdims=True))
+    corrected = leverage / (1 - leverage.clip(max=_MOST_LEVERAGE))
+    return even * np.sqrt((corrected**2).sum(axis=1) / (even**2).sum(axis=1))[:, None]

@@ -132,7 +132,10 @@ def nuts_index(sim):
         weight = density[:, own, t] / np.bincount(own)[own, None]
         weight /= weight.sum(axis=1, keepdims=True)
         mean = (weight * luck[:, time == t]).sum(axis=1)
-        errors = weight * (luck[:, time == t] / mean[:, None] - 1) / (1 - np.minimum(weight, 0.5))
+        even = weight / (weight + (weight**2).sum(axis=1, keepdims=True) / 2)
+        even /= np.linalg.norm(even, axis=1, keepdims=True)
+        even *= np.linalg.norm(weight / (1 - np.minimum(weight, 0.5)), axis=1, keepdims=True)
+        errors = even * (luck[:, time == t] / mean[:, None] - 1)
         freedom = 3 * (errors**2).sum(axis=1) ** 2 / (errors**4).sum(axis=1)
         sd = np.sqrt((errors**2).sum(axis=1) * freedom / (freedom - 2))
         index[:, t] *= mean * rng.lognormal(0, sd)
@@ -222,4 +225,6 @@ def test_the_index_of_a_patchy_species_is_near_the_area_means(datras, file, spec
     means = survey.index_at_length(seed=1).query("`index` > 0.01 * `index`.sum()")
     both = means.merge(survey.fit(draws=320, seed=1).at_length(), on="length")
     print("\nModel / area means:", (both["index_y"] / both["index_x"]).round(2).tolist())
+    widths = [np.log(both[f"upper_{x}"] / both[f"lower_{x}"]) for x in "yx"]
+    print("Widths of their intervals:", (widths[0] / widths[1]).round(2).tolist())
     assert (abs(both["index_y"] - both["index_x"]) < both["sd"]).all()
