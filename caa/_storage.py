@@ -22,6 +22,7 @@ from caa._sampler.chain import Snapshot
 from caa._sampler.sweep import Schedule
 from caa._terms import registry
 from caa._util.files import replacing
+from caa._util.labelled import Labelled
 from caa._util.messages import Advice, InputError, recording
 from caa._version import __version__
 
@@ -50,8 +51,6 @@ class StoredCatch:
 
 
 def save_fit(path: PathLike, fit: StoredFit) -> None:
-    import xarray as xr
-
     arrays = [np.concatenate([x.ravel() for x in end.arrays.values()]) for end in fit.ends]
     index = {
         "schedule": asdict(fit.schedule),
@@ -59,10 +58,10 @@ def save_fit(path: PathLike, fit: StoredFit) -> None:
         "shapes": {name: x.shape for name, x in fit.ends[0].arrays.items()},
         "random": [end.random for end in fit.ends],
     }
-    state = xr.Dataset({"state": (("chain", "value"), arrays)}, attrs={"index": json.dumps(index)})
-    posterior = fit.posterior.to_xarray()
-    for name, encoding in packing(fit.posterior.layout, fit.posterior.draws).items():
-        posterior[name].encoding = encoding
+    state = Labelled({"state": (("chain", "value"), arrays)}, attrs={"index": json.dumps(index)})
+    posterior = fit.posterior.labelled()
+    for name, attrs in packing(fit.posterior.layout, fit.posterior.draws).items():
+        posterior.data[name] += (attrs,)
     groups = {"posterior": posterior, "sampler": state}
     _write(path, "fit", fit.posterior, fit.notes, groups)
 
@@ -71,7 +70,7 @@ def save_catch(
     path: PathLike,
     posterior: Posterior,
     notes: list[Advice],
-    catch: xr.Dataset,
+    catch: Labelled,
     landings: Landings,
     averaged: Mapping[str, Any],
 ) -> None:
@@ -80,14 +79,12 @@ def save_catch(
     Effects that prediction averages over are many, and only checks need them: `averaged` has a few
     draws of each.
     """
-    import xarray as xr
-
     kept = {name: x for name, x in posterior.draws.items() if name not in averaged}
     few = {k: ([f"{k}.axis{i}" for i in range(x.ndim)], x) for k, x in averaged.items()}
     groups = {
         "posterior": catch,
-        "parameters": Posterior(posterior.layout, kept, posterior.seed).to_xarray(),
-        "averaged": xr.Dataset(few),
+        "parameters": Posterior(posterior.layout, kept, posterior.seed).labelled(),
+        "averaged": Labelled(few),
         "landings": _from_table(landings.table, landings.name),
     }
     _write(path, "catch", posterior, notes, groups)
@@ -98,10 +95,8 @@ def _write(
     kind: str,
     posterior: Posterior,
     notes: list[Advice],
-    groups: dict[str, xr.Dataset],
+    groups: dict[str, Labelled],
 ) -> None:
-    import xarray as xr
-
     from caa._util.netcdf import write_groups
 
     specification, dataset = posterior.layout.specification, posterior.layout.dataset
@@ -131,11 +126,11 @@ def _write(
         "advice": json.dumps([vars(advice) for advice in notes]),
     }
     dims = ("true_stock", "certainty", "read_age", "true_age")
-    groups["age_error"] = xr.Dataset({"chance": (dims, dataset.age_error)})
+    groups["age_error"] = Labelled({"chance": (dims, dataset.age_error)})
     if posterior.sampled is not None:
         margins = ("chain", "draw", "margin", "class"), posterior.draws[SAMPLED_SHARES]
         units = ("moment", "unit", "class"), posterior.sampled
-        groups["sampled"] = xr.Dataset({"margins": margins, "units": units})
+        groups["sampled"] = Labelled({"margins": margins, "units": units})
     tables = {"samples": dataset.samples, "weights": dataset.weights, "key": dataset.key}
     for name, table in tables.items():
         if table:
@@ -145,19 +140,17 @@ def _write(
         write_groups(scratch, attrs, groups)
 
 
-def _from_table(table: pd.DataFrame, name: str) -> xr.Dataset:
+def _from_table(table: pd.DataFrame, name: str) -> Labelled:
     """Labels are stored as codes, and names in an attribute, since they may hold any character."""
-    import xarray as xr
-
-    columns, data = [], {}
+    columns, data = [], dict[str, tuple[Any, ...]]()
     for i, column in enumerate(table):
         values, labels = table[column].to_numpy(), None
         if values.dtype == object:
             values, found = pd.factorize(values, use_na_sentinel=False)
             labels = list(found)
         columns.append({"name": column, "labels": labels})
-        data[f"column{i}"] = ("row", values)
-    return xr.Dataset(data, attrs={"name": name, "columns": json.dumps(columns)})
+        data[f"column{i}"] = ("row",), values
+    return Labelled(data, attrs={"name": name, "columns": json.dumps(columns)})
 
 
 def _to_table(group: xr.Dataset) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from caa._predict.design_based import summarise
 from caa._predict.summaries import By, Summaries, check_plus_group
 from caa._util.arguments import check_interval
 from caa._util.files import writing
-from caa._util.messages import Advice, note
+from caa._util.messages import Advice, note, recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,7 +110,9 @@ class Catch(Summaries):
         return verdict(self, plus_group).table()
 
     def _warn_of_checks(self, plus_group: int | None) -> None:
-        verdict(self, plus_group).warn()
+        with recording() as more:
+            verdict(self, plus_group).warn()
+        self.notes = list(dict.fromkeys([*self.notes, *more]))
 
     def plot(
         self,
@@ -232,6 +234,7 @@ class Catch(Summaries):
         prediction, few = self._prediction, self._few_draws()
         effects = prediction.model.effects
         averaged = {block.name: few[block.name] for block in effects if effects[block].averaged}
+        draws = self._labelled(None, None, lengths=False)
         _storage.save_catch(
-            path, prediction.posterior, self.notes, self.draws(), prediction.landings, averaged
+            path, prediction.posterior, self.notes, draws, prediction.landings, averaged
         )

@@ -188,7 +188,10 @@ class Fit:
         with recording(quiet=self._quiet) as notes:
             landed = read_landed(layout.specification, layout.dataset, landings)
             check_landings(layout, landed, whole=False)
-        return self._predict(landed, notes, judge=True)
+        catch = self._predict(landed, notes)
+        with recording(quiet=self._quiet):
+            catch._warn_of_checks(None)
+        return catch
 
     def _predict(
         self,
@@ -196,7 +199,6 @@ class Fit:
         notes: list[Advice],
         plus_group: int | None = None,
         lengths: bool = False,
-        judge: bool = False,
     ) -> Catch:
         with recording(quiet=self._quiet) as more:
             report_mismatches(self._layout, landings)
@@ -204,8 +206,6 @@ class Fit:
             if lengths and self._layout.length:
                 catch._predict_with_lengths()
             advise(catch, plus_group)
-            if judge:
-                catch._warn_of_checks(plus_group)
         catch.notes = list(dict.fromkeys([*self._stored.notes, *notes, *more]))
         return catch
 

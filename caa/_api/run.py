@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -74,15 +74,18 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
         ):
             journal = None if out is None else Path(out).expanduser() / _JOURNAL
             fit = sample(replace(prepared, journal=journal), **analysis.sampler, progress=progress)
-            predict = partial(
-                fit._predict, prepared.landings, [], analysis.output.plus_group, judge=True
-            )
-            if folder is None:
-                return predict()
-            # The fit is saved first of all, so that no later failure can lose it.
-            with meanwhile(lambda: fit.save(folder / "fit.nc"), fit._cores):
-                catch = predict(lengths=True)
-                _write(catch, analysis, folder)
+            plus_group = analysis.output.plus_group
+            with ExitStack() as saving:
+                try:
+                    catch = fit._predict(prepared.landings, [], plus_group, lengths=bool(folder))
+                finally:
+                    # No failure may lose the fit. It is saved beside steps that use one core.
+                    if folder:
+                        save = partial(fit.save, folder / "fit.nc")
+                        saving.enter_context(meanwhile(save, fit._cores))
+                catch._warn_of_checks(plus_group)
+                if folder:
+                    _write(catch, analysis, folder)
     if journal:
         shutil.rmtree(journal, ignore_errors=True)
     return catch

@@ -11,6 +11,7 @@ import numpy as np
 from caa._model.gaussian import GaussianSubmodel
 from caa._model.layout import Layout
 from caa._util.arrays import Array
+from caa._util.labelled import Labelled
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,13 +97,14 @@ class Posterior:
         return {name: x[picked] for name, x in self.flat.items()}
 
     def to_xarray(self) -> xr.Dataset:
-        import xarray as xr
+        return self.labelled().to_xarray()
 
+    def labelled(self) -> Labelled:
         coords = {"chain": np.arange(self.shape[0]), "draw": np.arange(self.shape[1])}
-        data = {}
+        data: dict[str, tuple[Any, ...]] = {}
         for name, variable in variables(self.layout).items():
             if name in self.draws:
                 coords |= variable.axes
                 shape = (*self.shape, *map(len, variable.axes.values()))
                 data[name] = (("chain", "draw", *variable.axes), self.draws[name].reshape(shape))
-        return xr.Dataset(data, coords)
+        return Labelled(data, coords)

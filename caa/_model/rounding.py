@@ -49,9 +49,8 @@ def packing(layout: Layout, draws: Mapping[str, Array]) -> dict[str, dict[str, A
             step, low = np.quantile(sds, _SMALL) / _STEPS_PER_SD, x.min()
             if (span := x.max() - low) < step * 60_000:
                 found[block.name] = {
-                    "dtype": "u1" if span < step * 250 else "u2",
+                    "_FillValue": ~(np.uint8 if span < step * 250 else np.uint16)(0),
                     "scale_factor": x.dtype.type(step),
                     "add_offset": low,
                 }
-                found[block.name]["_FillValue"] = ~np.dtype(found[block.name]["dtype"]).type(0)
     return found

@@ -20,6 +20,7 @@ from caa._predict.design_based import SecondOpinion
 from caa._predict.totals import Prediction, Totals
 from caa._util.arguments import check_interval, is_whole, tails
 from caa._util.arrays import Array
+from caa._util.labelled import Labelled
 from caa._util.messages import Advice, InputError, recording, suggest
 
 if TYPE_CHECKING:
@@ -295,17 +296,19 @@ class _Summaries:
         >>> fit.predict("landings.csv").draws()["number"].sum("age").shape
         (1, 20)
         """
-        import xarray as xr
+        return self._labelled(by, plus_group, lengths).to_xarray()
 
-        found = self._at_age(by, plus_group, total=False)
+    def _labelled(self, by: By, plus_group: int | None, lengths: bool) -> Labelled:
+        found, labels = self._at_age(by, plus_group, total=False), self._groups(by)[0]
+        group = ("group",) * (not labels.columns.empty)
         chains, draws, _, _, ages = found["number"].shape
         coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
         axes = self._layout.class_axes
         coords |= axes | {"age": self._layout.ages[:ages]}
-        dims = ("chain", "draw", "group", *axes, "age")
+        dims = ("chain", "draw", *group, *axes, "age")
 
         def spread(x: Any) -> Any:
-            return x.reshape(*x.shape[:3], *map(len, axes.values()), *x.shape[4:])
+            return x.reshape(*x.shape[: 2 + len(group)], *map(len, axes.values()), *x.shape[4:])
 
         data: dict[str, Any] = {
             name: (dims, spread(x), {"units": _UNITS[name]}) for name, x in found.items()
@@ -314,10 +317,8 @@ class _Summaries:
             at_length = spread(self._at_length(by, plus_group, False).copy())
             data["number_at_length"] = (*dims, "length"), at_length
             coords["length"] = self._prediction.length_classes()[0]
-        labels = self._groups(by)[0]
-        single = ["group"] * labels.columns.empty
         coords |= {str(name): ("group", labels[name].to_numpy()) for name in labels}
-        return xr.Dataset(data).squeeze(single).assign_coords(coords)
+        return Labelled(data, coords)
 
     def _few_draws(self) -> dict[str, Array]:
         """Every parameter in a few draws. A loaded catch has no more than these of some."""

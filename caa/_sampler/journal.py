@@ -1,7 +1,9 @@
 """The finished legs of an unfinished run, on disk, so that it can go on after being killed."""
 
 import hashlib
+import io
 import json
+import math
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -43,10 +45,11 @@ class Journal:
         try:
             with np.load(self._path(chain, start)) as file:
                 about = json.loads(file["about"].item())
-                arrays, draws = (
-                    {name: file[f"{part}{i}"] for i, name in enumerate(about[part])}
-                    for part in ("arrays", "draws")
-                )
+                numbers = io.BytesIO(file["numbers"].data)
+            arrays, draws = (
+                {name: _next(numbers, *kind) for name, kind in about[part].items()}
+                for part in ("arrays", "draws")
+            )
             return Snapshot(arrays, about["random"], about["sweep"]), draws
         except (OSError, EOFError, KeyError, ValueError, BadZipFile):
             return None
@@ -55,18 +58,23 @@ class Journal:
         self, chain: int, start: Snapshot | None, end: Snapshot, draws: dict[str, Array]
     ) -> None:
         parts = {"arrays": end.arrays, "draws": draws}
-        about = {part: list(x) for part, x in parts.items()}
-        found: dict[str, Any] = {
-            f"{part}{i}": x for part in parts for i, x in enumerate(parts[part].values())
-        }
-        found["about"] = json.dumps(about | {"random": end.random, "sweep": end.sweep})
+        about: dict[str, Any] = {"random": end.random, "sweep": end.sweep}
+        for part, arrays in parts.items():
+            about[part] = {name: (x.shape, x.dtype.str) for name, x in arrays.items()}
+        # They lie end to end, since an entry for each of a hundred arrays is slow to write.
+        each = [x.ravel().view(np.uint8) for arrays in parts.values() for x in arrays.values()]
         if not self.folder.exists():
             self.folder.mkdir()
             (self.folder / "run.json").write_text(self._index, "utf-8")
-        np.savez(self._path(chain, start), **found)
+        np.savez(self._path(chain, start), about=json.dumps(about), numbers=np.concatenate(each))
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _next(numbers: io.BytesIO, shape: list[int], kind: str) -> Array:
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    return np.frombuffer(numbers.read(size), kind).reshape(shape)
 
 
 def _fingerprint(layout: Layout, settings: Any) -> str:
