@@ -15,11 +15,13 @@ import pandas as pd
 from scipy import sparse
 
 from caa._input.data import Landings
+from caa._kernels.elementwise import in_place
 from caa._model.coverage import Cells
 from caa._model.margins import Margins, combinations
 from caa._model.posterior import SAMPLED_SHARES, Posterior
-from caa._predict.cell import CellModel, Fish
+from caa._predict.cell import CellModel
 from caa._predict.effects import Draws
+from caa._predict.fish import Fish, combine
 from caa._util.arrays import Array, Index
 from caa._util.messages import recording
 from caa._util.seeds import stream
@@ -32,10 +34,6 @@ _HALF_FISH = 3
 # The sampled units' times of year are rounded to half months.
 _TIMES = 24
 _TINY, _LEAST_DISPERSION = 1e-30, 1e-9
-
-
-def _cubes(fish: Fish) -> Array:
-    return np.exp(3 * fish.mean + 4.5 * fish.variance)
 
 
 class Calibration:
@@ -125,8 +123,8 @@ class Calibration:
     def _moments(self, draws: Draws, rng: np.random.Generator) -> tuple[Array, Array]:
         """At the sampled cells, each class's share, and that times its mean length³."""
         hauls = list(self._model.fish(draws, rng))
-        shares = np.sum([fish.share.sum(axis=-1) for fish in hauls], axis=0)
-        return shares, np.sum([(fish.share * _cubes(fish)).sum(axis=-1) for fish in hauls], axis=0)
+        shares = _over_nodes([fish.share for fish in hauls])
+        return shares, _over_nodes([fish.share * fish.length_to(3) for fish in hauls])
 
     def _quantities(self, shares: Array, cubes: Array) -> Array:
         if not self.layout.length:
@@ -166,8 +164,12 @@ class Calibration:
 
     def _removed(self, means: Array) -> Array:
         """The posterior's deviation that the bootstrap replaces, by (draw, margin, quantity)."""
-        errors = self._design.T @ (self._expected * (np.log(means) - self._log_centre))
-        return (self._posterior_filter @ errors.T).T
+        away = means.copy()
+        in_place(away.reshape(-1), True)
+        away -= self._log_centre
+        away *= self._expected
+        errors = self._design.T @ away
+        return np.ascontiguousarray((self._posterior_filter @ errors.T.copy()).T)
 
     def _bootstrap(self, means: Array, rng: np.random.Generator) -> Array:
         """Errors in the margins' totals, by (draw, margin, quantity).
@@ -192,39 +194,54 @@ class Calibration:
         # The doubt about the sampled fish's own ages stays.
         latent = np.zeros(errors.shape)
         latent[..., : self.layout.age.classes] = draws[SAMPLED_SHARES] - self._latent_centre
-        noise = self._noise_filter @ errors.T + self._posterior_filter @ latent.T
-        noise = self._at_landings @ noise.T
+        noise = self._noise_filter @ errors.T.copy() + self._posterior_filter @ latent.T.copy()
         # Errors in a total add, but must leave it positive. Those in size are made to add to the
         # number of fish in a kilogram, whose mean they would otherwise raise.
-        power = np.where(np.arange(noise.shape[-1]) < self.layout.age.classes, 1, -1)
-        noise *= power
-        factors = np.where(noise > -0.5, 1 + noise, -0.25 / np.minimum(noise, -0.5)) ** power
-        return (
-            factors / self._lost * np.exp(self._at_landings @ (self._bias - self._removed(means)))
-        )
+        classes = self.layout.age.classes
+        noise[classes:] *= -1
+        factors = self._at_landings @ noise.T.copy()
+        low = np.flatnonzero(factors <= -0.5)
+        bounded = -0.25 / factors.flat[low]
+        factors += 1
+        factors.flat[low] = bounded
+        factors[..., classes:] **= -1
+        raked = self._at_landings @ (self._bias - self._removed(means))
+        in_place(raked.reshape(-1), False)
+        factors *= raked
+        factors /= self._lost
+        return factors
 
     def adjust(self, hauls: list[Fish], draws: Draws, rng: np.random.Generator) -> list[Fish]:
         """The fish of the landed cells, calibrated."""
         factors, classes = self.factors(draws, rng), self.layout.age.classes
-        shares = [fish.share * factors[..., :classes, None] for fish in hauls]
-        total = np.sum([share.sum(axis=(2, 3), keepdims=True) for share in shares], axis=0)
-        shares = [share / total for share in shares]
+        # The shares are scaled to sum to 1 once they are raked.
+        by_class = np.ascontiguousarray(factors[..., :classes, None])
+        by_class /= np.sum([fish.average(by_class) for fish in hauls], axis=0)[..., None, None]
+        raked = [replace(fish, share=fish.share * by_class) for fish in hauls]
         if not self.layout.length:
-            return [replace(fish, share=x) for fish, x in zip(hauls, shares, strict=True)]
-        shift, wanted, found = self._size_at_age[:, None], 0.0, 0.0
-        for fish, share in zip(hauls, shares, strict=True):
-            cubes = _cubes(fish)
-            wanted += (fish.share * cubes).sum(axis=(2, 3))
-            found += (share * cubes * np.exp(shift)).sum(axis=(2, 3))
+            return raked
+        at_age, wanted, found = self._size_at_age[:, None], np.zeros(()), np.zeros(())
+        for fish, after in zip(hauls, raked, strict=True):
+            cubes = fish.length_to(3)
+            wanted = wanted + fish.average(cubes)
+            cubes *= np.exp(at_age)
+            found = found + after.average(cubes)
         # Sizes at age give way a little, so that they add up to the calibrated mean size.
-        shift = (shift + np.log(wanted * factors[..., -1] / found)[..., None, None]) / 3
+        at_age, shift = at_age / 3, np.log(wanted * factors[..., -1] / found) / 3
         slopes = [x.slope.name for x in self.layout.weight if x.slope and x.regressor == "length"]
         power = np.mean([draws[name] for name in slopes], axis=0) if slopes else 3
-        heavier = np.exp(np.reshape(power, (-1, 1, 1, 1)) * shift)
+        power = np.reshape(power, (-1, 1))
+        heavier = combine(power, at_age, 0, np.zeros(()), power * shift, exponential=True)
         return [
-            replace(fish, share=share, mean=fish.mean + shift, weight=fish.weight * heavier)
-            for fish, share in zip(hauls, shares, strict=True)
+            replace(x, mean=combine(1, x.mean, 1, at_age, shift), weight=x.weight * heavier)
+            for x in raked
         ]
+
+
+def _over_nodes(parts: list[Array]) -> Array:
+    """The sum over sizes of haul, and over the last axis."""
+    total = sum(parts[1:], parts[0])
+    return total[..., 0] if total.shape[-1] == 1 else total.sum(axis=-1)
 
 
 def _indicator(group: Index) -> sparse.csr_array:

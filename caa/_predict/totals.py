@@ -16,14 +16,15 @@ from caa._model.coverage import Cells
 from caa._model.observations import distinct
 from caa._model.posterior import SAMPLED_SHARES, Posterior
 from caa._predict.calibration import Calibration
-from caa._predict.cell import CellModel, Fish
-from caa._predict.effects import times
+from caa._predict.cell import CellModel
+from caa._predict.fish import Fish
 from caa._util import limits
 from caa._util.arrays import Array, Index
 from caa._util.seeds import stream
 
 # Numbers in one batch's array of (draw, cell, class).
 _BATCH = 400_000
+_KEPT_BYTES = 32_000_000
 _REMEDY = "Use fewer `by` columns, or a fit with fewer draws."
 Work = Callable[[slice, list[Fish], Array], None]
 
@@ -96,10 +97,12 @@ class Prediction:
             hauls = list(self.model.fish(draws, stream(seed, 1, first)))
             if calibration:
                 hauls = calibration.adjust(hauls, draws, stream(seed, 11, first))
-            mean_weight = np.sum([np.einsum("dckq,dckq->dc", f.share, f.weight) for f in hauls], 0)
+            mean_weight = np.sum([fish.average(fish.weight) for fish in hauls], 0)
             for work in works:
                 work(batch, hauls, 1 / mean_weight)
 
+        # Freeing one large block makes glibc keep the batches' memory, and not fault it in anew.
+        np.empty(_KEPT_BYTES, np.uint8)
         pool = ThreadPoolExecutor(self.cores)
         try:
             with threadpool_limits(1):
@@ -127,8 +130,7 @@ class Prediction:
 
     def _at_age(self, group: Index) -> tuple[Totals, Work]:
         amounts = _Amounts(self.landings, group, self.cells.index, self.posterior.seed)
-        scale, pairs = amounts.scale, np.arange(len(amounts.cell))
-        by_group = sparse.csr_array((np.ones(len(pairs)), (amounts.group, pairs)))
+        scale = amounts.scale
         shape = (self.count, len(scale), self.layout.age.classes)
         limits.require(
             24 * np.prod(shape, dtype=float), limits.DRAW_BYTES, "Bytes of draws", _REMEDY
@@ -136,17 +138,11 @@ class Prediction:
         totals = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape), scale)
 
         def work(batch: slice, hauls: list[Fish], per_kg: Array) -> None:
-            number = amounts.fish(batch, per_kg)
-            parts = np.zeros((3, *per_kg.shape, shape[2]))
+            landed = amounts.fish(batch, per_kg), amounts.group, amounts.cell, len(scale)
             for fish in hauls:
-                sizes = np.ones(1), np.exp(fish.mean + 0.5 * fish.variance), fish.weight
-                for part, size in zip(parts, sizes, strict=True):
-                    part += (fish.share * size).sum(axis=-1)
-            for out, x in zip((totals.number, totals.length, totals.weight), parts, strict=True):
-                if len(scale) == 1:
-                    out[batch] = number[:, None] @ x
-                else:
-                    out[batch] = times(by_group, number[..., None] * x[:, amounts.cell])
+                totals.number[batch] += fish.raised(np.ones(1), *landed)
+                totals.length[batch] += fish.raised(fish.length_to(1), *landed)
+                totals.weight[batch] += fish.raised(fish.weight, *landed)
 
         return totals, work
 
