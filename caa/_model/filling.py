@@ -10,7 +10,7 @@ from caa._terms.growth import Growth
 from caa._util.messages import InputError, suggest
 
 RESPONSES = ("age", "length", "weight", "haulsize")
-GROWTH = {"flexible": "log(age) + bends()", "report": "log(age)"}
+DEFAULTS = ("flexible", "report")
 
 
 def read_formulas(texts: Sequence[str]) -> dict[str, Formula]:
@@ -41,6 +41,10 @@ def derived_formula(
             keywords = {key: x for key, x in term.call.keywords.items() if key != "sd"}
             parts.append(write_call(replace(term.call, keywords=keywords)))
     return parse_formula(f"{response} ~ {' + '.join(parts) or 1}")
+
+
+def default_growth(flexible: bool) -> str:
+    return f"log(age) + {registry.built_in('bends')}()" if flexible else "log(age)"
 
 
 def _growth_of(formula: Formula) -> Call | None:

@@ -57,7 +57,7 @@ class Specification:
         if defaults is None:
             own = {"length", "weight"} & set(given) or length_only in ("cut", "full")
             defaults = "report" if own or priors == "report" else "flexible"
-        self.defaults: str = choose("defaults", defaults, filling.GROWTH)
+        self.defaults: str = choose("defaults", defaults, filling.DEFAULTS)
         self.plans: dict[str, Plan] = self._complete(given)
         if not self.defaults_given and filling.look_flexible(given):
             warn(
@@ -89,7 +89,7 @@ class Specification:
         found = {"age": age}
         weight = size("weight", "log(length)")
         if "length" in given or (weight.growth and weight.growth.regressor == "length"):
-            found["length"] = size("length", filling.GROWTH[self.defaults])
+            found["length"] = size("length", filling.default_growth(flexible))
         found["weight"] = weight
         if "haulsize" in given:
             found["haulsize"] = self._plan(given["haulsize"])

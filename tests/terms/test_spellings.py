@@ -6,6 +6,7 @@ import pytest
 
 import caa
 from caa._terms import registry
+from caa._terms.bends import Bends
 from caa._terms.formula import parse_formula, write_call
 
 SPELLINGS = {
@@ -86,3 +87,15 @@ def test_a_plugin_keeps_its_name_against_a_later_built_in(name):
         assert isinstance(specification.plans["age"].terms[0].term, Theirs)
         assert name in specification.plugins()
     assert registry.entries() == before
+
+
+def test_a_plugin_does_not_enter_the_default_model_by_its_name():
+    class Theirs(caa.Term):
+        pass
+
+    with registry.lending("bends", Theirs):
+        model = caa.Model("age ~ quarter")
+        for same in model, caa.Model(*model.formulas, defaults="flexible"):
+            assert isinstance(same._specification.plans["length"].terms[0].term, Bends)
+            assert not same._specification.plugins()
+        assert "bends" in caa.Model("age ~ bends(boat)")._specification.plugins()
