@@ -1,5 +1,7 @@
 """What shapes an age-length key, and what moves it from one unit to the next."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -22,6 +24,9 @@ _MOST_LEVELS = 12_000
 _DIRECTIONS = 6
 # Standard deviations from the mean age at which a trend over ages flattens.
 _LEVELS_OFF = 1.5
+# A term with up to this many levels is like gear or season. Gears select by length and the guide
+# follows growth through the year, so such a term is first guessed to move the key less.
+_FEW_LEVELS, _COARSE_TERM, _FINE_TERM = 12, 0.4, 1.0
 
 
 class Shapes:
@@ -56,7 +61,8 @@ class Shapes:
         return Spread(np.array([*wide.shapes, self._mortality]), np.r_[wide.guesses, 4])
 
     def usual(self, size: float) -> Spread:
-        return self.spread(*(size * np.array([0.3, 0.1, 0.1, 0.15, 0.1, 0.3])))
+        sds = size * np.array([0.3, 0.1, 0.1, 0.15, 0.1, 0.3])
+        return replace(self.spread(*sds), relative=True)
 
     def leading(self, spread: Spread, count: int) -> tuple[Array, Spread]:
         """The `count` patterns over classes that the fish could best show, and their spread."""
@@ -68,7 +74,7 @@ class Shapes:
         values, vectors = np.linalg.eigh(measure @ covariance @ measure.T)
         rows = vectors[:, -count:].T @ measure
         basis = covariance @ rows.T / values[-count:]
-        return basis, Spread(rows @ spread.shapes @ rows.T, spread.guesses)
+        return basis, replace(spread, shapes=rows @ spread.shapes @ rows.T)
 
 
 def _standardised(x: Array, weights: Array) -> Array:
@@ -158,5 +164,6 @@ def term_effect(shapes: Shapes, block: Block, units: pd.DataFrame, directions: i
         structure = np.zeros((precision.rank,) * 2)
         structure[precision.rows, precision.columns] = entries
         structure[precision.columns, precision.rows] = entries
-    basis, spread = shapes.leading(shapes.usual(1), directions)
+    size = _COARSE_TERM if precision.rank < _FEW_LEVELS else _FINE_TERM
+    basis, spread = shapes.leading(shapes.usual(size), directions)
     return Effect(design, _on_intercept(basis), spread, structure)

@@ -24,8 +24,9 @@ from caa._util.seeds import stream
 _ANTITHETIC_PAIRS = 20
 # Times of year are rounded to weeks.
 _WEEKS = 52
-# First guesses at how far each summary of a unit's lengths moves its key, beside a term's 1.
-_SLOPES_ON_LENGTHS = (1.5, 0.7, 1.0, 0.7)
+# First guesses at how far the key moves with the time of year, with each summary of a unit's
+# lengths, and from one unit to the next, as multiples of `Shapes.usual`.
+_SLOPE_ON_TIME, _SLOPES_ON_LENGTHS, _BETWEEN_UNITS = 1.0, (1.2, 0.4, 0.8, 0.5), 1.5
 # Length classes within which the aged fish are raised to the measured ones, and the most by which.
 _STRATA, _MOST_RAISING = 15, 5
 
@@ -107,7 +108,7 @@ class Key:
         shapes = effects.Shapes(layout.ages, mean[self._time[unit]].mean(0), numbers.sum(axis=0))
         found = effects.shared_effects(shapes, mean, sd, guide.position(at_age), len(units))
         aged = np.bincount(unit, minlength=len(units)) > 0
-        found.append(effects.slope_effect(shapes, weeks, aged, 2))
+        found.append(effects.slope_effect(shapes, weeks, aged, _SLOPE_ON_TIME))
         measured = np.isfinite(groups.size)
         self._z = (
             np.where(measured, guide.size(np.exp(groups.size)) - guide.centre, 0) / guide.scale
@@ -123,7 +124,7 @@ class Key:
         clustered &= clustered[aged].any()
         features = z[first, None] ** np.arange(3)
         counts = Counts(unit[first], features, numbers, self._time, offset, clustered)
-        self.model = Multinomial(counts, found, own=shapes.usual(1.5))
+        self.model = Multinomial(counts, found, own=shapes.usual(_BETWEEN_UNITS))
         self._calibrate(unit[first], z[first], numbers.sum(axis=1))
 
         unknown = ~groups.aged[groups.reading] & measured
@@ -156,17 +157,17 @@ class Key:
         return logits
 
     def _calibrate(self, unit: Index, z: Array, fish: Array) -> None:
-        """Make the key's draws give the aged fish the totals that its mode does.
+        """Make the key's draws give the aged fish the totals that were fitted.
 
         A normal distribution around the mode has too long a tail toward more of a rare age.
         """
         rng, centre = np.random.default_rng(0), self.model.centre
-        mode, drawn = fish @ softmax(self._logits(centre, unit, z)), np.zeros(centre.shape[2])
+        drawn = np.zeros(centre.shape[2])
         for _ in range(_ANTITHETIC_PAIRS):
             away = self.model.deviation(rng)
             for x in centre + away, centre - away:
                 drawn += fish @ softmax(self._logits(x, unit, z)) / (2 * _ANTITHETIC_PAIRS)
-        centre[:, 0] += np.log(mode / drawn)
+        centre[:, 0] += np.log(self.model.totals / drawn)
 
     def chances(self, deviation: Array) -> Array:
         """For one draw of the key, the chance of each class in each group of unread fish."""

@@ -25,17 +25,25 @@ _PROBES = 16
 _LEAST_LOGIT = -60
 # The share of the doubt in the units' own effects that is averaged over; 0 gives Laplace's method.
 _DOUBT = 1.0
+# Degrees of freedom for the first guess at how much the key varies in a fishery.
+_SCALE_FREEDOM = 0.5
 
 
 @dataclass
 class Spread:
-    """A covariance: a sum of `shapes`, each with a variance that is estimated."""
+    """A covariance: a sum of `shapes`, each with a variance that is estimated.
+
+    `relative` guesses are scaled by how much the units are found to differ. Keys vary several
+    times more in some fisheries than in others, which a term with few levels cannot learn alone.
+    """
 
     shapes: Array
     guesses: Array
+    relative: bool = False
 
     def __post_init__(self) -> None:
         self.variances, self.freedom = self.guesses.copy(), np.inf
+        self._sums = self._counts = np.zeros(len(self.guesses))
 
     def covariance(self) -> Array:
         return np.tensordot(self.variances, self.shapes, 1)
@@ -44,16 +52,23 @@ class Spread:
         return np.linalg.inv(self.covariance()).astype(float)
 
     def update(self, squares: Array, uncertainty: Array, count: int) -> None:
-        """One step of the fixed point, with the guess as one degree of freedom more.
-
-        The arguments are sums over `count` effects of their outer products and covariances.
-        """
+        """Take the sums over `count` effects of their outer products and covariances."""
         precision = self.precision()
         explained = np.tensordot(self.shapes, precision @ squares @ precision)
         known = np.tensordot(self.shapes, count * precision - precision @ uncertainty @ precision)
-        v, known = self.variances, np.maximum(known, 0)
-        self.variances = (v * v * explained + self.guesses) / (v * known + 1)
-        self.freedom = float(np.sum(v * known + 1))
+        self._sums = self.variances**2 * explained
+        self._counts = self.variances * np.maximum(known, 0)
+
+    def excess(self) -> float:
+        """The variances that the effects show, over the guesses at them."""
+        sums, counts = (x / (self._counts + 1) for x in (self._sums / self.guesses, self._counts))
+        return float((sums.sum() + _SCALE_FREEDOM) / (counts.sum() + _SCALE_FREEDOM))
+
+    def settle(self, excess: float) -> None:
+        """One step of the fixed point, with the guess as one degree of freedom more."""
+        guesses = self.guesses * (excess if self.relative else 1)
+        self.variances = (self._sums + guesses) / (self._counts + 1)
+        self.freedom = float(np.sum(self._counts + 1))
 
     def draw_scale(self, rng: np.random.Generator) -> float:
         """The true standard deviations over the estimated ones, given their degrees of freedom."""
@@ -227,12 +242,11 @@ class Multinomial:
 
             size = 1.0
             while True:
-                gain = (
-                    evaluate(self.mode + size * step, self.own_mode + size * own_step)[0] - before
-                )
-                if gain > -1e-6:
+                after, chances = evaluate(self.mode + size * step, self.own_mode + size * own_step)
+                if (gain := after - before) > -1e-6:
                     break
                 size /= 2
+            self.totals = counts.numbers.sum(axis=1) @ chances.mean(axis=0)
             self.mode += size * step
             self.own_mode += size * own_step
             if gain < _CONVERGED * len(self.seen) and self.own_root.any() == own_root.any():
@@ -263,6 +277,9 @@ class Multinomial:
         uncertainty = own_covariance.sum(axis=0) + passed.T @ passed
         if clustered.any():
             self.own.update(self.own_mode.T @ self.own_mode, uncertainty, int(clustered.sum()))
+            self.own.settle(self.own.excess())
+        for effect in design.effects:
+            effect.spread.settle(self.own.excess())
 
     def deviation(self, rng: np.random.Generator) -> Array:
         """A draw from the posterior of A, less its `centre`."""

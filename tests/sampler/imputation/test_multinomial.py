@@ -29,7 +29,7 @@ def spread(sd):
 
 
 def test_draws_are_those_of_a_dense_laplace_approximation(monkeypatch):
-    monkeypatch.setattr(Spread, "update", lambda *args: None)
+    monkeypatch.setattr(Spread, "settle", lambda *args: None)
     monkeypatch.setattr(multinomial, "_CONVERGED", 1e-12)
     monkeypatch.setattr(multinomial, "_DOUBT", 0.0)
     rng, units = np.random.default_rng(1), 4
@@ -90,7 +90,7 @@ def test_units_with_few_fish_do_not_flatten_the_slope(monkeypatch):
         centre = Multinomial(counts, effects, spread(1.2)).centre
         return centre[0, 1, 2] - centre[0, 1, 0]
 
-    monkeypatch.setattr(Spread, "update", lambda *args: None)
+    monkeypatch.setattr(Spread, "settle", lambda *args: None)
     monkeypatch.setattr(multinomial, "_CONVERGED", 1e-6)
     # Three standard errors, with 4,500 fish worth about 0.04 each.
     tolerance = 3 / np.sqrt(4500 * 0.04)
@@ -121,3 +121,16 @@ def test_an_unseen_units_effect_carries_the_doubt_about_the_spread():
     draws = [model.deviation(rng)[-1, 0, 0] for _ in range(20000)] / own.variances[0] ** 0.5
     assert stats.kstest(draws, stats.t(own.freedom).cdf).pvalue > 0.001
     assert stats.kstest(draws, "norm").pvalue < 0.001
+
+
+@pytest.mark.parametrize("sd", [0.15, 1.5])
+def test_a_relative_guess_follows_the_spread_between_units(sd):
+    units, own = 200, spread(0.5)
+    counts, _, effects = problem(np.random.default_rng(4), units, rows=10, fish=40, own_sd=sd)
+    # No fish informs these two effects, so each is left with its guess.
+    fixed, relative = spread(0.5), replace(spread(0.5), relative=True)
+    unseen, basis = sparse.csr_array((units, 1)), np.eye(2 * CLASSES, CLASSES)[None]
+    Multinomial(counts, effects + [Effect(unseen, basis, x) for x in (fixed, relative)], own)
+    assert fixed.variances == pytest.approx(0.25)
+    # The units have one observation's worth of say in it, beside the guess's half.
+    assert relative.variances == pytest.approx((own.variances + 0.125) / 1.5, rel=0.02)
