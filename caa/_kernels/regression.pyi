@@ -30,7 +30,7 @@ class Regression:
         noise: Walker,
         blocks: Sequence[Walker],
         growth: Walker,
-        curve: Derived[tuple[_Array, _Array] | None],
+        curve: Derived,
         spread: Spread | None,
         basis: Mapping[str, _Array],
         rows: Any,
