@@ -11,6 +11,8 @@ from caa._sampler.system import Effects, product_with
 from caa._util.arrays import Array
 
 _QUANTILES = (np.arange(40) + 0.5) / 40
+# On a table of at most so many numbers, a second turn for the sd costs next to nothing.
+_SMALL = 1000
 # Sweeps between two tunings, at first and later.
 _FIRST_TUNING, _TUNING = 5, 25
 
@@ -36,6 +38,8 @@ class Scale(scale.Scale):
             for key in (prior.sd, *prior.keys)
             if key in walker.parameters.free
         ]
+        if not prior.over_age and table.state[0].size <= _SMALL:
+            turns *= 2
         if isinstance(walker, Effects) and not walker.is_independent:
             levels = walker.block.precision.rows, walker.block.precision.columns, walker.structure
         self._design = None if design is None else product_with(design)

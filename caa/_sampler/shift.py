@@ -56,7 +56,6 @@ class TermMoves:
             first = np.unique(rows, return_index=True)[1]
             design, moves = design[first], moves[first]
         self.pool = Pool(table, rows, design.shape[0])
-        self.rows = design.shape[0]
         levels = levels and directions is None
         self.scale = None
         if Scale.applies(prior, self.effects):
