@@ -44,6 +44,8 @@ class Effects(Walker):
 
 def product_with(matrix: sparse.csr_array) -> Design:
     """The kernel for products with a matrix. It sees later changes to the matrix's values."""
+    # SciPy sorts the entries in place when it likes, which would part the values from our indices.
+    matrix.sum_duplicates()
     start, columns = matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp)
     return Design(start, columns, matrix.data, columns[:0], 1, matrix.shape[1], 0)
 

@@ -203,6 +203,8 @@ def slow(*values, guards_default):
 
 # Between them these have every move that the default makes, with any design of sampling.
 GUARDS = ("plain", "flexible", "correlated terms", "correlated stocks", "size terms", "cohorts")
+# This one has the scale move of a constrained term.
+GUARDS += ("more age terms",)
 
 
 @pytest.mark.parametrize("name", [slow(name, guards_default=name in GUARDS) for name in WORLDS])
@@ -256,7 +258,7 @@ def spoil_prior(factor, singly=None):
 def spoil_gamma(right):
     def wrong(self, rest):
         right(self, rest)
-        self.residual[:] -= self.residual.mean(axis=1, keepdims=True)
+        self.residual[:] += self.residual.mean(axis=1, keepdims=True)
 
     return wrong
 
@@ -266,7 +268,7 @@ def spoil_relaxation(right):
 
     def wrong(self, effects, rng, memory):
         right(self, effects, rng, memory)
-        effects *= 0.8 if memory else 1
+        effects *= 0.5 if memory else 1
 
     return wrong
 
@@ -321,7 +323,7 @@ FAULTS = {
     "unit step": ("plain", proportions, "Units", spoil_prior(0.8)),
     "gamma": ("plain", proportions, "Units", spoil_method("restore", spoil_gamma)),
     "shift": ("age terms", shift, "Translations", spoil_method("shift", HALF_PRIOR)),
-    "over-relaxation": ("age terms", block_draw.BlockDraw, "draw", spoil_relaxation),
+    "over-relaxation": ("plain", block_draw.BlockDraw, "draw", spoil_relaxation),
     "block draw": ("plain", system.System, "draw", change_argument(1, lambda z: 0.7 * z)),
     "unit effects": ("plain", regression.Regression, "step", shrunk_units),
     "walk": ("plain", metropolis, "constrain", without_jacobian),
