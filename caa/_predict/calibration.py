@@ -77,11 +77,11 @@ class Calibration:
         clusters = _indicator(cluster if resampled else np.arange(len(units)))
         residuals = clusters @ (weight * (seen - mean[self._cell]))
         expected = weight * mean[self._cell]
-        multinomial, doubt = np.zeros((2, mean.shape[1]))
+        poisson, doubt = np.zeros((2, mean.shape[1]))
         classes, total = layout.age.classes, expected.sum(axis=0) + _TINY
-        multinomial[:classes] = (expected * weight / margins.fish[:, None]).sum(axis=0)[:classes]
+        poisson[:classes] = (expected * weight / margins.fish[:, None]).sum(axis=0)[:classes]
         doubt[:classes] = latent[:, 0].var(axis=0)
-        dispersion = np.maximum((residuals**2).sum(axis=0), multinomial) / total + _LEAST_DISPERSION
+        dispersion = np.maximum((residuals**2).sum(axis=0), poisson) / total + _LEAST_DISPERSION
         # Satterthwaite's degrees of freedom, which are fewer where a few clusters stand out.
         squares = residuals[:, -1 if layout.length else total.argmax()] ** 2
         freedom = 2 * squares.sum() ** 2 / (len(squares) * squares.var() + _TINY)

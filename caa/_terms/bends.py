@@ -19,6 +19,11 @@ class Bends(Constant):
     It is a penalised spline, linear in its effects, so the sampler draws it exactly.
     """
 
+    def __init__(self) -> None:
+        super().__init__()
+        # The report's vague prior for fixed effects would take the penalty away.
+        self.parameters = {"sd": 1.0}
+
     def directions(self, axis: Array) -> Array:
         beyond = axis[:, None] - _KNOTS
         # Each is flat on the side that holds the middle age, where it leaves the slope alone.

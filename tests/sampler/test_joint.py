@@ -193,7 +193,8 @@ def test_sweep_keeps_the_joint_distribution():
 
 
 def test_sweep_of_the_default_keeps_the_joint_distribution():
-    check("flexible", 1000)
+    # The slope of length mixes too slowly for a shorter run to judge it.
+    check("flexible", 4000)
 
 
 def slow(*values, guards_default):
@@ -201,8 +202,8 @@ def slow(*values, guards_default):
     return pytest.param(*values, marks=marks)
 
 
-# Between them these have every move that the default makes, with any design of sampling.
-GUARDS = ("plain", "flexible", "correlated terms", "correlated stocks", "size terms", "cohorts")
+# With "flexible" these have every move that the default makes, with any design of sampling.
+GUARDS = ("plain", "correlated terms", "correlated stocks", "size terms", "cohorts")
 # This one has the scale move of a constrained term.
 GUARDS += ("more age terms",)
 

@@ -100,8 +100,8 @@ def write_exports(
     """Write the files of each format: for the whole catch, and for each stock if there are any."""
     layout = catch._layout
     ages = int(layout.ages[0]), int(layout.ages[-1])
-    known = bool(layout.length), ages, layout.class_axes
-    exports = check_exports(formats, year, catch.landings, *known, **options)
+    lengths, axes = bool(layout.length), layout.class_axes
+    exports = check_exports(formats, year, catch.landings, lengths, ages, axes, **options)
     grouping = Grouping(
         catch,
         None if year is None else int(year),

@@ -164,6 +164,6 @@ def term_effect(shapes: Shapes, block: Block, units: pd.DataFrame, directions: i
         structure = np.zeros((precision.rank,) * 2)
         structure[precision.rows, precision.columns] = entries
         structure[precision.columns, precision.rows] = entries
-    size = _COARSE_TERM if precision.rank < _FEW_LEVELS else _FINE_TERM
+    size = _COARSE_TERM if len(term.levels) <= _FEW_LEVELS else _FINE_TERM
     basis, spread = shapes.leading(shapes.usual(size), directions)
     return Effect(design, _on_intercept(basis), spread, structure)
