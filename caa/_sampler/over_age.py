@@ -59,7 +59,7 @@ class AgePrior(Derived):
         column, cosines = np.arange(submodel.classes), submodel.cosines.T
         inside = offsets <= column % self._ages
         # What each cosine adds to the band.
-        self._bands = inside[..., None] * cosines * cosines[column - offsets]
+        self._bands = inside[..., None] * cosines * cosines[np.maximum(column - offsets, 0)]
 
     def _compute(self, *own: float) -> Structure:
         if self.over_age:

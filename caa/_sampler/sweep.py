@@ -160,7 +160,8 @@ class Sampler:
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)
             self.proportions.catch_up(imputed=bool(imputing))
-        read = not self.sizes or self.sizes[0].is_due() or (self.sampled and self.sampled.is_due)
+        read = not self.sizes or any(regression.is_due() for regression in self.sizes)
+        read = read or bool(self.sampled and self.sampled.is_due)
         self.draw_true_ages(counts_only=not read)
         for step in self.steps:
             step.step()

@@ -101,7 +101,7 @@ def test_a_plugin_does_not_enter_the_default_model_by_its_name():
         assert "bends" in caa.Model("age ~ bends(boat)")._specification.plugins()
 
 
-@pytest.mark.parametrize("priors", ["default", "report"])
+@pytest.mark.parametrize("priors", ["weak", "report"])
 def test_the_default_curve_keeps_its_penalty_under_any_priors(priors):
     model = caa.Model("age ~ quarter", defaults="flexible", priors=priors)
     assert model._specification.plans["length"].terms[0].parameters.given["sd"] == 1

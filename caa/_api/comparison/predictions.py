@@ -89,7 +89,8 @@ class Ages(Prediction):
         """The covariance of a unit's own effects."""
         age = self.layout.age
         variances = (draws["age.unit.sd"][:, None] ** 2 * age.variances(draws)).mean(axis=0)
-        return age.cosines.T * variances @ age.cosines
+        # No fish can show the first cosine, whose variance has no bound as the correlation nears 1.
+        return age.cosines[1:].T * variances[1:] @ age.cosines[1:]
 
     def _units(self, draws: Draws) -> Iterator[tuple[Likelihood, Array, Array]]:
         own, chances = self._own(draws), self._chances(draws)

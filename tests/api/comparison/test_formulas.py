@@ -8,7 +8,9 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import caa
+from caa._api.comparison.predictions import Ages
 from caa._cli import main
+from caa._model.age import AgeSubmodel
 from caa._terms.registry import lending
 from caa.priors import Uniform
 
@@ -91,12 +93,28 @@ def test_the_score_of_ages_is_the_exact_one():
 @pytest.mark.parametrize("start", ["length ~ log(age)", "weight ~ log(length)"])
 def test_size_formulas_keep_the_other_settings(start):
     model = caa.Model("age ~ 1", ages=(1, 5))
-    found = caa.compare(model, fishery(), formulas=[start, f"{start} + area"], **QUICK)
+    # The size submodels step in one sweep of three, and a model that has not converged is unranked.
+    longer = QUICK | {"draws": 200, "warmup": 200}
+    found = caa.compare(model, fishery(), formulas=[start, f"{start} + area"], **longer)
     assert_area_wins(found)
     for fit in found.fits.values():
         assert fit._layout.specification.defaults == "flexible"
         assert fit._layout.specification.length_only == "key"
     assert found.residuals().columns[1] == start[start.index("(") + 1 : -1]
+
+
+def test_the_score_ignores_the_variance_that_all_ages_share(monkeypatch):
+    def score():
+        return caa.compare(caa.Model("age ~ 1"), fishery(), formulas=AGE[:2], **QUICK).ranking()
+
+    def inflated(self, draws, rng):
+        with monkeypatch.context() as patch:
+            patch.setattr(AgeSubmodel, "variances", lambda *x: variances(*x) * [1e15, 1, 1, 1])
+            return scores(self, draws, rng)
+
+    usual, scores, variances = score(), Ages.scores, AgeSubmodel.variances
+    monkeypatch.setattr(Ages, "scores", inflated)
+    np.testing.assert_allclose(score()["elpd"], usual["elpd"])
 
 
 def test_groups_are_held_out_whole():
