@@ -11,8 +11,9 @@ from caa._sampler.true_ages import TrueAges
 from caa._util.arrays import Array
 
 _SUMS = "sampled.sums"
-# Sweeps between two looks at the fish.
-_PERIOD = 5
+# Sweeps for which one imputation stands, and so between two looks at the fish. A chain that met a
+# new one in every sweep would average them, and understate their spread.
+HOLD = 4
 
 
 class Sampled:
@@ -34,7 +35,7 @@ class Sampled:
     @property
     def is_due(self) -> bool:
         """Whether this sweep's true ages are looked at, and so must be drawn with their sizes."""
-        return not (self.chain.adapting or (self.chain.sweep - self.chain.warmup) % _PERIOD)
+        return not (self.chain.adapting or (self.chain.sweep - self.chain.warmup) % HOLD)
 
     def step(self) -> None:
         if not self.is_due:

@@ -9,17 +9,14 @@ from caa._model.layout import Layout
 from caa._sampler.chain import Chain, Snapshot
 from caa._sampler.hamiltonian import Hamiltonian
 from caa._sampler.haul_size import HaulSize
-from caa._sampler.imputation.key import Key
+from caa._sampler.imputation.key import BALANCED, Key
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
-from caa._sampler.sampled import Sampled
+from caa._sampler.sampled import HOLD, Sampled
 from caa._sampler.true_ages import VAGUE, TrueAges
 from caa._util.arrays import Array
 from caa._util.seeds import stream
 
-# Sweeps for which one imputation stands. A chain that met a new one in every sweep would average
-# them, and understate their spread.
-_HOLD = 5
 # Shares of fish with an open class, past which a second round of ages and units pays, and then the
 # Hamiltonian move.
 _MANY, _MOST = 0.15, 0.5
@@ -88,7 +85,7 @@ class Sampler:
             Hamiltonian(chain, self.proportions, self.sizes, layout) if blurred else None
         )
         if key:
-            self._imputation = chain.array("key.draw", [0.0])
+            self._imputation = chain.array("key.draw", [-1.0])
         self.sampled = None if margins is None else Sampled(chain, layout, self.true_ages, margins)
         self._blank = chain.snapshot()
         self._aged_sweeps = 1 + schedule.warmup // 5 * schedule.split_start
@@ -116,7 +113,7 @@ class Sampler:
         self.true_ages.stale = True
         if self.haul_size:
             self.haul_size.refresh()
-        if self.chain.sweep % _HOLD:
+        if self.chain.sweep % HOLD:
             self._load_imputation()
 
     def _load_imputation(self) -> None:
@@ -151,11 +148,11 @@ class Sampler:
 
     def sweep(self) -> None:
         chain = self.chain
-        imputing = self.key and chain.sweep % _HOLD == 0
+        imputing = self.key and chain.sweep % HOLD == 0
         if imputing:
-            # Antithetic pairs take most of the key's noise out of the mean.
-            last = self._imputation[0]
-            self._imputation[0] = -last if last > 0 else chain.rng.integers(1, 2**53)
+            self._imputation += 1
+            if self._imputation[0] % BALANCED == 0:
+                self._imputation[0] = BALANCED * chain.rng.integers(2**53 // BALANCED)
             self._load_imputation()
         if (imputing and chain.sweep) or (self.second_round and not chain.adapting):
             self.draw_true_ages(counts_only=True)

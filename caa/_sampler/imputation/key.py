@@ -7,6 +7,7 @@ about a growth curve, plus the log abundance of that age, and both are fitted to
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ from caa._util.arrays import Array, Index
 from caa._util.seeds import stream
 
 _ANTITHETIC_PAIRS = 20
+# Keys in a set whose deviations sum to 0, which takes most of their noise out of the mean. Mirrored
+# pairs would do that too, but give the tails of the catch half the effective draws.
+BALANCED = 8
 # Times of year are rounded to weeks.
 _WEEKS = 52
 # First guesses at how far the key moves with the time of year, with each summary of a unit's
@@ -74,6 +78,13 @@ def _raising(length: Array, count: Array, groups: Groups) -> Array:
     )
     ratio = caught[stratum] / np.bincount(stratum, count)[stratum] * count.sum() / caught.sum()
     return np.clip(ratio, 1 / _MOST_RAISING, _MOST_RAISING)
+
+
+@lru_cache(1)
+def _balanced_normals(seed: int, count: int) -> Array:
+    """Rows that sum to 0, each of them `count` independent standard normal numbers."""
+    z = stream(seed, 1).standard_normal((BALANCED, count))
+    return (z - z.mean(axis=0)) * (BALANCED / (BALANCED - 1)) ** 0.5
 
 
 class Key:
@@ -193,10 +204,11 @@ class Key:
     def impute(self, seed: int) -> Groups:
         """The groups, with a reading drawn for every measured fish that has none.
 
-        The keys of a seed and of its negative lie on opposite sides of the mean.
+        The keys of `BALANCED` successive seeds, from a multiple of it, lie evenly about the mean.
         """
-        groups, unread, rng = self.groups, self._unread, stream(abs(seed), int(seed < 0))
-        deviation = np.sign(seed) * self.model.deviation(stream(abs(seed)))
+        groups, unread, rng = self.groups, self._unread, stream(seed, 0)
+        normals = _balanced_normals(seed // BALANCED, self.model.dimension)
+        deviation = self.model.deviation(rng, normals[seed % BALANCED])
         drawn = rng.multinomial(groups.count[unread], self.chances(deviation))
         row, kind = np.nonzero(drawn)
         count, (stock, age) = drawn[row, kind], np.divmod(kind, self._ages)

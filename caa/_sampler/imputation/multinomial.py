@@ -281,16 +281,21 @@ class Multinomial:
         for effect in design.effects:
             effect.spread.settle(self.own.excess())
 
-    def deviation(self, rng: np.random.Generator) -> Array:
+    @property
+    def dimension(self) -> int:
+        """How many standard normal numbers make one draw."""
+        return len(self.mode) + self.shape[0] * self.shape[2]
+
+    def deviation(self, rng: np.random.Generator, normals: Array | None = None) -> Array:
         """A draw from the posterior of A, less its `centre`."""
         units, _, classes = self.shape
-        away = linalg.solve_triangular(
-            self.root, rng.standard_normal(len(self.mode)), check_finite=False
-        )
+        if normals is None:
+            normals = rng.standard_normal(self.dimension)
+        away = linalg.solve_triangular(self.root, normals[: len(self.mode)], check_finite=False)
         # How well the global effects are known depends on the spread between units too.
         scale = self.own.draw_scale(rng)
         change = self.design.times(scale * away)
-        z = rng.standard_normal((units, classes))
+        z = normals[len(self.mode) :].reshape(units, classes)
         own = z @ (self._own_prior.T * scale) * self._clustered[:, None]
         own[self.seen] = _each(self.own_root, z[self.seen])
         own[self.seen] -= _each(self.coupling, change[self.seen])
