@@ -22,6 +22,9 @@ _ACCEPTANCE = 0.75
 _LEAPFROG_STEPS = 10
 # Each path's step size is the tuned one times a number in this range, so that none is periodic.
 _JITTER = 0.6, 1.2
+# A term adds (levels / mass²) to the error in the energy. Past this many levels its mass grows to
+# make up for that, or the units and boats would shorten the steps of the effects that need them.
+_LIGHT_LEVELS = 12
 
 
 class Hamiltonian:
@@ -42,6 +45,10 @@ class Hamiltonian:
         self._ends = age.effects.size, age.effects.size + age.logits.size
         size = self._ends[1] + self._shapes[2][0] * len(age.logits)
         self.information = chain.array("age.unblur.information", np.zeros(size))
+        levels = np.full(size, float(len(age.logits)))
+        for span in age.system.spans:
+            self._split(levels)[0][span] = span.stop - span.start
+        self._burden = np.sqrt(np.maximum(levels / _LIGHT_LEVELS, 1))
 
     def _split(self, x: Array) -> list[Array]:
         first, second = self._ends
@@ -96,6 +103,7 @@ class Hamiltonian:
         for span, matrix in correlated:
             firmness[span] *= matrix.diagonal()
         self._split(mass)[0] += firmness
+        mass *= self._burden
         step_size = self.step_size.item() * rng.uniform(*_JITTER)
         # The momentum is held as the step in x that it gives.
         kick = step_size**2 / mass
