@@ -15,6 +15,10 @@ from caa._terms.term import Term
 from caa._util.arrays import Array
 from caa._util.messages import InputError
 
+# Of the level that all ages share. The sampler draws that level, and as ρ neared 1 it would grow
+# until rounding hid the differences between ages, and trapped the chain.
+_LEAST_PRECISION = 1e-8
+
 
 @cache
 def cosines(ages: int, stocks: int) -> tuple[Array, Array]:
@@ -65,7 +69,8 @@ class Autoregressive(OverAge):
 
     def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
         rho = np.asarray(values["age_rho"])[..., None]
-        return ((1 - rho) ** 2 + rho * (2 - 2 * np.cos(frequency))) ** self._order
+        level = np.maximum((1 - rho) ** 2, _LEAST_PRECISION ** (1 / self._order))
+        return (level + rho * (2 - 2 * np.cos(frequency))) ** self._order
 
 
 class OwnSpectrum(OverAge):
