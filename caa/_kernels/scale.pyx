@@ -69,17 +69,36 @@ cdef cloned expand(
     const double *x, const double *logits, const double *counts, const double *mean_logits,
     const double *mean_rate, Py_ssize_t rows, Py_ssize_t width, double *h, double *pull,
 ) noexcept nogil:
-    """The Poisson likelihood of x near the mean logits, raised to suit each row's total count."""
+    """The Poisson likelihood of x near the mean log shares, raised to each row's total count."""
     cdef Py_ssize_t first, i, row
-    cdef double ratio, level
+    cdef double total, level
     for row in range(rows):
         first = row * width
-        ratio = sum_of(counts + first, width) / (sum_of(mean_rate + first, width) + 1e-8)
-        level = log(ratio + 1e-100) - 1
+        total = sum_of(counts + first, width)
+        level = log(total + 1e-100) - 1
         for i in range(first, first + width):
-            h[i] = ratio * mean_rate[i] + LEAST_INFORMATION
+            h[i] = total * mean_rate[i] + LEAST_INFORMATION
         for i in range(first, first + width):
-            pull[i] = counts[i] + ratio * mean_rate[i] * (mean_logits[i] + level - logits[i] + x[i])
+            pull[i] = counts[i] + total * mean_rate[i] * (mean_logits[i] + level - logits[i] + x[i])
+
+
+cdef void learn(
+    const double *logits, const double *rate, Py_ssize_t rows, Py_ssize_t width, double share,
+    double *mean_logits, double *mean_rate,
+) noexcept nogil:
+    """Update the running means of each row's shares and their logs.
+
+    The row's total is left out. It is all but zero while the warm-up leaves out a unit's fish, and
+    a mean of its log would not forget that in time.
+    """
+    cdef Py_ssize_t row, i
+    cdef double total, level
+    for row in range(rows):
+        total = sum_of(rate + row * width, width)
+        level = log(total)
+        for i in range(row * width, (row + 1) * width):
+            mean_rate[i] += share * (rate[i] / total - mean_rate[i])
+            mean_logits[i] += share * (logits[i] - level - mean_logits[i])
 
 
 cdef cloned add(
@@ -99,7 +118,7 @@ cdef class Scale:
     `spread` turns a change in the effects into that in the `table`'s logits. With one, the caller
     keeps the approximation up to date: it has the precision `information`, and the `slope` at
     `centre`. Without one, the effects' rows are the table's, and their likelihood is at hand. It is
-    expanded around the logits `centre`, whose rates are `information`, and both are learnt here.
+    expanded around the log shares `centre` and the shares `information`, which are learnt here.
 
     When a correlation moves, the log sd follows the log precisions along the cosines by `weights`.
     """
@@ -162,9 +181,8 @@ cdef class Scale:
         cdef const double *rate = &self.table.rate[0, 0]
         cdef double share = learning_share(self.chain.sweep)
         if self.spread is None:
-            for i in range(n if self.chain.sweep < self.chain.warmup else 0):
-                information[i] += share * (rate[i] - information[i])
-                centre[i] += share * (logits[i] - centre[i])
+            if self.chain.sweep < self.chain.warmup:
+                learn(logits, rate, self.effects.shape[0], width, share, centre, information)
             expand(
                 &self.effects[0, 0], logits, &self.table.counts[0, 0], centre, information,
                 self.effects.shape[0], width, h, pull,
