@@ -89,7 +89,7 @@ cpdef update_classes(
                     value = (band[a - b, a] if b < a else band[b - a, b]) / band[0, a]
                     for i in range(n):
                         mean[i] -= value * residual[first + i, b]
-                newton_step(y, new_rate, count, mean, precision * band[0, a], n, bits)
+                newton_step(y, new_rate, count, mean, precision * band[0, a], 1, n, bits)
                 for i in range(n):
                     residual[first + i, a] += y[i] - logits[first + i, a]
                     logits[first + i, a], rate[first + i, a] = y[i], new_rate[i]

@@ -8,8 +8,9 @@ That needs one sd for all the ages of a stock; with more, the step must be zero.
 
 import numpy as np
 
+cimport cython
 from libc.math cimport isnan, log
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport binomial_t, random_binomial
 
@@ -18,6 +19,8 @@ from caa._kernels.vector cimport add_scaled, cloned, dot
 
 # A component this far below a group's best, in logs, is lost in rounding.
 cdef double NEGLIGIBLE = -100
+# A group of more fish than this is drawn by binomials, and not fish by fish.
+CROWD = 40
 
 
 cdef struct Batch:
@@ -29,6 +32,13 @@ cdef struct Batch:
     Py_ssize_t *span
     double *centre
     double *odds
+
+
+cdef struct Totals:
+    double *counts
+    double *sums
+    double *tally
+    Py_ssize_t units, classes
 
 
 cdef cloned log_density(
@@ -56,6 +66,22 @@ cdef cloned accumulate(Batch *batch, Py_ssize_t components, double *out) noexcep
         out += n
 
 
+cdef void choose(
+    const double *below, Py_ssize_t n, Py_ssize_t components, const Py_ssize_t *owner,
+    Py_ssize_t fish, Py_ssize_t *chosen, double *target, bitgen_t *bits,
+) noexcept nogil:
+    """A component for each fish, from the running sums of its `owner`, one of `n` groups."""
+    cdef Py_ssize_t i, half, rest = components
+    for i in range(fish):
+        target[i], chosen[i] = uniform(bits) * below[components * n + owner[i]], 0
+    # A bisection of all the fish together, with no branch to mispredict.
+    while rest > 1:
+        half = rest >> 1
+        for i in range(fish):
+            chosen[i] += half * (below[(chosen[i] + half) * n + owner[i]] <= target[i])
+        rest -= half
+
+
 cdef cloned combine(Batch *batch, Py_ssize_t first, Py_ssize_t end, double *out) noexcept nogil:
     """Each group's summed chances of these components."""
     cdef Py_ssize_t c, g, low
@@ -80,6 +106,7 @@ cdef cloned expect(
         )
 
 
+@cython.final
 cdef class Groups:
     """Batch b has the groups from `start[b]` to `start[b + 1]`, of `unit[b]`.
 
@@ -96,6 +123,11 @@ cdef class Groups:
     cdef double[:, ::1] centre, odds, softmax
     cdef Py_ssize_t[:, ::1] span
     cdef binomial_t binomial
+    # The fish that are drawn one by one, by their group's place in its batch, and the other groups.
+    cdef const Py_ssize_t[::1] owner, single_start, crowds, crowd_start
+    cdef const int64_t[::1] count
+    cdef Py_ssize_t[::1] chosen
+    cdef double[::1] targets
 
     def __init__(self, start, unit, size, count, weight, reading, stocks, ages, log_nodes):
         self.start, self.unit, self.size = start, unit, size
@@ -106,7 +138,7 @@ cdef class Groups:
         self.stock = np.arange(self.components, dtype=np.intp) // self.width
         lengths, fish, known = np.diff(start), count * weight, np.nan_to_num(size)
         batch = np.repeat(np.arange(len(unit)), lengths)
-        self.fish = fish
+        self.count, self.fish = count, fish
         self.total = total = np.add.reduceat(fish, start[:len(unit)])
         middle = np.add.reduceat(fish * known, start[:len(unit)]) / np.where(total, total, 1)
         self.middle = middle
@@ -119,6 +151,13 @@ cdef class Groups:
         self.precision = np.empty(stocks)
         self.curvature, self.log_scale = np.empty((2, self.components))
         self.binomial.has_binomial = 0
+        group = np.repeat(np.arange(len(count)), count * (count <= CROWD))
+        self.owner = group - start[batch[group]]
+        self.single_start = np.searchsorted(group, start)
+        self.crowds = np.flatnonzero(count > CROWD)
+        self.crowd_start = np.searchsorted(self.crowds, start)
+        most = np.diff(self.single_start).max(initial=1)
+        self.chosen, self.targets = np.empty(most, np.intp), np.empty(most)
 
     cdef inline Batch _batch(self, Py_ssize_t b) noexcept nogil:
         cdef Batch batch
@@ -202,56 +241,63 @@ cdef class Groups:
                 exponentiate(&self.softmax[0, 0], self.unit.shape[0] * classes)
 
     def draw(
-        self, const double[:, ::1] logits, const int64_t[::1] count, double[:, ::1] counts,
+        self, const double[:, ::1] logits, const uint8_t[::1] wanted, double[:, ::1] counts,
         double[:, :, :, ::1] sums, double[:, ::1] tally, rng,
     ):
-        """Draw the components of `count` fish from each group, and add them to the outputs.
+        """Draw the components of the fish in the `wanted` batches, and add them to the outputs.
 
         `counts[u]` counts by class, `sums[s, u]` has the number, sum and sum of squares of log size
-        by age and node, and `tally[r]` counts the fish of reading r by stock. The last two may be
-        None.
+        by age and node, and `tally[r]` counts the fish of reading r by stock. The last two may
+        both be None.
         """
         cdef bitgen_t *bits = bits_of(rng)
-        cdef Py_ssize_t b, g, c, s, end, half, rest, n
+        cdef Py_ssize_t b, g, c, i, n, first, singles
         cdef int64_t left, drawn
         cdef Batch batch
         cdef const double *below
-        cdef double target, fish, y
+        cdef Totals totals = Totals(&counts[0, 0], NULL, NULL, counts.shape[0], counts.shape[1])
+        if sums is not None:
+            totals.sums, totals.tally = &sums[0, 0, 0, 0], &tally[0, 0]
+        self._set_odds(logits, None)
+        for b in range(self.unit.shape[0]):
+            batch, first = self._batch(b), self.single_start[b]
+            if not wanted[b]:
+                continue
+            accumulate(&batch, self.components, &self.work[0])
+            n, singles = batch.n, self.single_start[b + 1] - first
+            if singles:
+                choose(
+                    &self.work[0], n, self.components, &self.owner[first], singles,
+                    &self.chosen[0], &self.targets[0], bits,
+                )
+            for i in range(singles):
+                self._add(&totals, &batch, batch.first + self.owner[first + i], self.chosen[i], 1)
+            for i in range(self.crowd_start[b], self.crowd_start[b + 1]):
+                g, c = self.crowds[i], self.components
+                below, left = &self.work[g - batch.first], self.count[g]
+                while left:
+                    c -= 1
+                    drawn = random_binomial(
+                        bits, 1 - below[c * n] / below[(c + 1) * n], left, &self.binomial
+                    )
+                    left -= drawn
+                    self._add(&totals, &batch, g, c, drawn)
+
+    cdef inline void _add(
+        self, Totals *totals, Batch *batch, Py_ssize_t g, Py_ssize_t c, double drawn
+    ) noexcept nogil:
+        cdef double fish = drawn * self.weight[g], y
+        cdef Py_ssize_t s
         cdef double *out
-        cdef bint summing = sums is not None, tallying = tally is not None
-        with rng.bit_generator.lock, nogil:
-            self._set_odds(logits, None)
-            for b in range(self.unit.shape[0]):
-                batch = self._batch(b)
-                accumulate(&batch, self.components, &self.work[0])
-                n = batch.n
-                for g in range(batch.first, batch.first + n):
-                    below, left, end = &self.work[g - batch.first], count[g], self.components
-                    while left:
-                        # Binomials take the last components until few enough fish are left to
-                        # place one by one.
-                        if left > 24:
-                            c = end = end - 1
-                            target = 1 - below[c * n] / below[(c + 1) * n]
-                            drawn = random_binomial(bits, target, left, &self.binomial)
-                        else:
-                            target, c, rest, drawn = uniform(bits) * below[end * n], 0, end, 1
-                            # A bisection with no branch to mispredict.
-                            while rest > 1:
-                                half = rest >> 1
-                                c += half * (below[(c + half) * n] <= target)
-                                rest -= half
-                        left -= drawn
-                        fish = drawn * self.weight[g]
-                        counts[batch.unit, self.kind[c]] += fish
-                        if tallying:
-                            tally[self.reading[g], self.stock[c]] += fish
-                        if summing and batch.measured:
-                            s, y = self.stock[c], self.size[g]
-                            out = &sums[s, batch.unit, c - s * self.width, 0]
-                            out[0] += fish
-                            out[1] += fish * y
-                            out[2] += fish * y * y
+        totals.counts[batch.unit * totals.classes + self.kind[c]] += fish
+        if totals.sums != NULL:
+            s, y = self.stock[c], self.size[g]
+            totals.tally[self.reading[g] * self.stocks + s] += fish
+            if batch.measured:
+                out = totals.sums + 3 * ((s * (totals.units - 1) + batch.unit) * self.width + c)
+                out[0] += fish
+                out[1] += fish * y
+                out[2] += fish * y * y
 
     def evaluate(
         self, const double[:, ::1] logits, const double[:, ::1] size_step, double[:, ::1] slope,

@@ -6,12 +6,12 @@ cdef enum:
 
 cdef void newton_step(
     double *y, double *rate, const double *count, const double *mean, double precision,
-    Py_ssize_t n, bitgen_t *bits,
+    double jitter, Py_ssize_t n, bitgen_t *bits,
 ) noexcept nogil
 
 cpdef update_scalars(
     double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
-    double[:, ::1] residual, double precision, rng,
+    double[:, ::1] residual, double precision, rng, double jitter=*,
 )
 cpdef absorb_gamma(
     double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,

@@ -60,25 +60,31 @@ cdef enum:
 
 cdef void newton_step(
     double *y, double *rate, const double *count, const double *mean, double precision,
-    Py_ssize_t n, bitgen_t *bits,
+    double jitter, Py_ssize_t n, bitgen_t *bits,
 ) noexcept nogil:
     """Update n ≤ BATCH scalars with log density count y − exp y − precision (y − mean)² / 2.
 
     The proposal is logistic, with its centre and scale from Newton's method, and wider to the left,
-    where an age that was not seen has a long tail. It does not depend on y. `rate` stays exp y.
+    where an age that was not seen has a long tail. `rate` stays exp y.
+
+    The quantile that is proposed is the one opposite y's, give or take `jitter`, folded back at 0
+    and 1. That is symmetric, so the acceptance is an independence step's. A jitter of 1 makes it
+    one, and less over-relaxes, as in Neal (1998).
     """
-    _newton_step(y, rate, count, mean, precision, n, bits)
+    _newton_step(y, rate, count, mean, precision, jitter, n, bits)
 
 
 cdef cloned _newton_step(
     double *y, double *rate, const double *count, const double *mean, double precision,
-    Py_ssize_t n, bitgen_t *bits,
+    double jitter, Py_ssize_t n, bitgen_t *bits,
 ) noexcept nogil:
     cdef double z[BATCH]
+    cdef double mode[BATCH]
     cdef double proposal[BATCH]
     cdef double bar[BATCH]
     cdef double logistic[BATCH]
-    cdef double work[2 * BATCH]
+    cdef double work[BATCH]
+    cdef double tail[BATCH]
     cdef float rough[BATCH]
     cdef float w[BATCH]
     cdef float v[BATCH]
@@ -86,21 +92,11 @@ cdef cloned _newton_step(
     cdef float right[BATCH]
     cdef int upper[BATCH]
     cdef int lower[BATCH]
-    cdef double *tail = work + n
-    cdef double log_precision = log(precision), variance = 1 / precision, step, u, mode, new, old
+    cdef double log_precision = log(precision), variance = 1 / precision, u, new, old
     cdef double to_left, to_right
     cdef float sd = sqrt(variance)
     cdef uint64_t word
     cdef Py_ssize_t i
-
-    for i in range(n):
-        word = bits.next_uint64(bits.state)
-        upper[i], lower[i] = <int> (word >> 32), <int> word
-    for i in range(n):
-        u = 0.5 + (upper[i] + 0.5) * (1 / 4294967296.0)
-        bar[i] = (0.5 + (lower[i] + 0.5) * (1 / 4294967296.0)) * u * (1 - u)
-        logistic[i] = u / (1 - u)
-    take_log(logistic, n)
 
     # The mode is v + log(precision), where exp v + v = z.
     for i in range(n):
@@ -112,19 +108,29 @@ cdef cloned _newton_step(
     for i in range(n):
         # Where w is small, z − w has more digits than v.
         new, old, to_left, to_right = v[i], z[i] - w[i], left[i], right[i]
-        mode = log_precision + (new if z[i] > 1 else old)
-        new = to_left if logistic[i] < 0 else to_right
-        old = to_left if y[i] < mode else to_right
-        proposal[i] = mode + new * logistic[i]
-        step = 1 / (old * new)
-        z[i] = fabs(y[i] - mode) * new * step
-        bar[i] *= old * old * step
+        mode[i] = log_precision + (new if z[i] > 1 else old)
+        z[i] = fabs(y[i] - mode[i]) / (to_left if y[i] < mode[i] else to_right)
+        tail[i] = bounded(-z[i])
+    exponentiate(tail, n)
 
     for i in range(n):
-        work[i] = bounded(proposal[i])
+        word = bits.next_uint64(bits.state)
+        upper[i], lower[i] = <int> (word >> 32), <int> word
     for i in range(n):
-        tail[i] = bounded(-z[i])
-    exponentiate(work, 2 * n)
+        old = 1 / (1 + tail[i])
+        u = jitter * (upper[i] + 0.5) * (1 / 2147483648.0) + (old if y[i] < mode[i] else 1 - old)
+        u = (1 - fabs(1 - fabs(u))) * (1 - 2e-12) + 1e-12
+        bar[i] = (0.5 + (lower[i] + 0.5) * (1 / 4294967296.0)) * u * (1 - u)
+        logistic[i] = u / (1 - u)
+    take_log(logistic, n)
+    for i in range(n):
+        to_left, to_right = left[i], right[i]
+        new = to_left if logistic[i] < 0 else to_right
+        old = to_left if y[i] < mode[i] else to_right
+        proposal[i] = mode[i] + new * logistic[i]
+        bar[i] *= old / new
+        work[i] = bounded(proposal[i])
+    exponentiate(work, n)
     for i in range(n):
         new, old = proposal[i], y[i]
         z[i] = bounded(
@@ -142,21 +148,21 @@ cdef cloned _newton_step(
 
 
 cdef cloned _update_scalars(
-    double *y, double *rate, const double *count, double *residual, double precision, Py_ssize_t n,
-    bitgen_t *bits,
+    double *y, double *rate, const double *count, double *residual, double precision,
+    double jitter, Py_ssize_t n, bitgen_t *bits,
 ) noexcept nogil:
     cdef double mean[BATCH]
     cdef Py_ssize_t i
     for i in range(n):
         mean[i] = y[i] - residual[i]
-    _newton_step(y, rate, count, mean, precision, n, bits)
+    _newton_step(y, rate, count, mean, precision, jitter, n, bits)
     for i in range(n):
         residual[i] = y[i] - mean[i]
 
 
 cpdef update_scalars(
     double[:, ::1] logits, double[:, ::1] rate, const double[:, ::1] counts,
-    double[:, ::1] residual, double precision, rng,
+    double[:, ::1] residual, double precision, rng, double jitter=1,
 ):
     """`newton_step` for every logit. The `residual` is its distance from its prior mean."""
     cdef bitgen_t *bits = bits_of(rng)
@@ -164,7 +170,7 @@ cpdef update_scalars(
     while i < n:
         _update_scalars(
             &logits[0, 0] + i, &rate[0, 0] + i, &counts[0, 0] + i, &residual[0, 0] + i, precision,
-            min(BATCH, n - i), bits,
+            jitter, min(BATCH, n - i), bits,
         )
         i += BATCH
 

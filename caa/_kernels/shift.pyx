@@ -271,7 +271,8 @@ cdef class Translations:
         k = 0
         while k < classes:
             newton_step(
-                step + k, factor + k, count + k, mean + k, precision, min(BATCH, classes - k), bits
+                step + k, factor + k, count + k, mean + k, precision, 1,
+                min(BATCH, classes - k), bits,
             )
             k += BATCH
         for k in range(classes):

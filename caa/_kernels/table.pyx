@@ -35,17 +35,21 @@ cdef class Table:
         self.logits, self.rate, self.counts = self.state
         self.work = np.empty(logits.shape)
 
-    cpdef draw(self, double[:, ::1] effects, Derived prior, Py_ssize_t through, bint singly):
+    cpdef draw(
+        self, double[:, ::1] effects, Derived prior, Py_ssize_t through, bint singly, double jitter
+    ):
         """Update independent rows of `effects` together with the logits that they are part of.
 
         Classes that the `prior` correlates move in windows, of which one starts at `through`, and
-        before that one at a time if `singly`.
+        before that one at a time if `singly`. Independent ones take the `jitter` of `newton_step`.
         """
         cdef double precision = prior.walker.values[prior.sd] ** -2
         cdef const double[:, ::1] band
         rng = self.chain.rng
         if not prior.over_age:
-            return update_scalars(self.logits, self.rate, self.counts, effects, precision, rng)
+            return update_scalars(
+                self.logits, self.rate, self.counts, effects, precision, rng, jitter
+            )
         structure = prior.get()
         band, cuts = structure.band, structure.cuts(through)
         if singly:

@@ -21,6 +21,8 @@ from caa._util.arrays import Array
 _PERIOD = 5
 # The correlation of successive block draws. The logits hold the effects back, and this cancels it.
 _MEMORY = -0.8
+# Drawn true ages hold the constant back in the same way, and an over-relaxed shift cancels that.
+_JITTER = 0.15
 _START = {"sd": 0.5, "unit.sd": 0.7}
 _SMOOTH_START = {"sd": 0.2, "unit.sd": 0.3, "age_rho": 0.7, "unit.age_rho": 0.7}
 
@@ -126,8 +128,8 @@ class Proportions:
         """
         self._afresh = imputed
         through = self.draw_units(True)
-        for term in self._terms:
-            term.step(through, False)
+        for place, term in enumerate(self._terms):
+            term.step(through, False, 1.0 if imputed or place else _JITTER)
 
     def mean(self) -> Array:
         """The units' logits without their own effects."""
@@ -172,7 +174,7 @@ class Proportions:
         self.units.restore(sum(shaped[1:], shaped[0]) if shaped else None)
         # Windows that meet where the fish are let the young and the old tail move apart.
         through = self.units.class_of_a_fish() if self.correlated else 0
-        self.units.draw(self.residual, self.unit, through, singly)
+        self.units.draw(self.residual, self.unit, through, singly, 1.0)
         return through
 
     def haul_size_evidence(self, residuals: Array) -> tuple[Array, Array]:

@@ -93,20 +93,23 @@ class TermMoves:
             self.pool.state[0].shape[1],
         )
 
-    def step(self, through: int, scale: bool) -> None:
-        """Shift, with a window of classes that starts at `through`; and `scale` if asked."""
+    def step(self, through: int, scale: bool, jitter: float = 1.0) -> None:
+        """Shift, with a window of classes that starts at `through`; and `scale` if asked.
+
+        A `jitter` under 1 over-relaxes the shift of levels and classes that are independent.
+        """
         self.pool.gather()
-        self.shift(through)
+        self.shift(through, jitter)
         if scale and self.scale:
             self.scale.step()
             if self.prior.walker.chain.adapting:
                 self.scale.tune()
         self.pool.scatter()
 
-    def shift(self, through: int) -> None:
+    def shift(self, through: int, jitter: float) -> None:
         """Move each level's effect together with its units' logits."""
         if not self._kernel:
-            return self.pool.draw(self.effects, self.prior, through, False)
+            return self.pool.draw(self.effects, self.prior, through, False, jitter)
         self.system.update_prior()
         state, rng = (self.system.prior, *self.pool.state), self.prior.walker.chain.rng
         if self.directions is not None:

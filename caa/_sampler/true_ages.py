@@ -74,8 +74,9 @@ class TrueAges:
         latent = np.flatnonzero(~known)
         self.latent = latent = latent[np.argsort(batch[latent], kind="stable")]
         first = np.unique(batch[latent], return_index=True)[1]
-        self._count = count = groups.count[latent]
-        self._aged_count = count * groups.aged[groups.reading[latent]]
+        count = groups.count[latent]
+        self._aged = groups.aged[groups.reading[latent[first]]].astype(np.uint8)
+        self._all = np.ones_like(self._aged)
         self._kernel = Groups(
             *(np.append(first, len(latent)), groups.unit[latent[first]], groups.size[latent]),
             *(count, groups.weight[latent], groups.reading[latent]),
@@ -111,8 +112,8 @@ class TrueAges:
         if not counts_only:
             sums, tally = self.sums, self.tally
             sums[:], tally[:] = self._known[1:]
-        count = self._aged_count if aged_only else self._count
-        self.likelihood().draw(logits, count, self.counts, sums, tally, self.chain.rng)
+        wanted = self._aged if aged_only else self._all
+        self.likelihood().draw(logits, wanted, self.counts, sums, tally, self.chain.rng)
         self._pad()
 
     def _log_readings(self) -> Array:

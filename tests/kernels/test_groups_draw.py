@@ -19,7 +19,7 @@ def draw(rng, start, unit, size, count, weight, reading, logits, mean):
     readings = np.where(READINGS > 0, np.log(READINGS + 1e-300), -1e30).reshape(2, -1).repeat(2, 1)
     out = np.zeros((units, 6)), np.zeros((STOCKS, units, 6, 3)), np.zeros((2, STOCKS))
     groups.weigh(mean, np.repeat(SD[:, None], mean.shape[2], axis=1), readings)
-    groups.draw(logits, count, *out, rng)
+    groups.draw(logits, np.ones(len(unit), np.uint8), *out, rng)
     return out
 
 
@@ -33,7 +33,7 @@ def chances(logits, mean, size, reading):
 
 
 # Few fish are placed one by one, and many by binomials.
-@pytest.mark.parametrize("count", [1, 24, 40, 5000])
+@pytest.mark.parametrize("count", [1, 40, 41, 5000])
 @pytest.mark.parametrize("reading", [0, 1])
 @pytest.mark.parametrize("size", [0.4, np.nan])
 def test_a_group_is_multinomial(rng, count, reading, size):

@@ -18,7 +18,8 @@ from caa._kernels.logits import absorb_gamma, update_scalars
         (0, -668, 0.25),
     ],
 )
-def test_scalars_reach_their_target(rng, assert_follows, count, mean, precision):
+@pytest.mark.parametrize("jitter", [1.0, 0.15])
+def test_scalars_reach_their_target(rng, assert_follows, count, mean, precision, jitter):
     def log_density(y):
         return count * y - np.exp(y) - 0.5 * precision * (y - mean) ** 2
 
@@ -27,13 +28,25 @@ def test_scalars_reach_their_target(rng, assert_follows, count, mean, precision)
     n = 20_001
     y = np.full((1, n), grid[log_density(grid).argmax()])
     rate, residual = np.exp(y), y - mean
-    for _ in range(25):
+    # Over-relaxed steps are slow to leave the mode, so they only have to keep the distribution.
+    for step in [1.0] * 25 + [jitter] * 25:
         before = y.copy()
-        update_scalars(y, rate, np.full(y.shape, float(count)), residual, precision, rng)
+        update_scalars(y, rate, np.full(y.shape, float(count)), residual, precision, rng, step)
     assert_follows(y[0], grid, log_density(grid))
     assert (y != before).mean() > 0.6
     np.testing.assert_allclose(rate, np.exp(y), atol=1e-290)
     np.testing.assert_allclose(residual, y - mean, atol=1e-10)
+
+
+def test_a_small_jitter_over_relaxes(rng):
+    y, counts = np.full((2, 1, 10_000), [[[3.0]], [[20.0]]])
+    update_scalars(y, np.exp(y), counts, y.copy(), 0.01, rng)
+    correlations = []
+    for jitter in [1.0] * 10 + [0.15]:
+        before = y.copy()
+        update_scalars(y, np.exp(y), counts, y.copy(), 0.01, rng, jitter)
+        correlations.append(np.corrcoef(y, before)[0, 1])
+    assert correlations[-1] < -0.5 and correlations[-2] > -0.05
 
 
 @pytest.mark.parametrize(("count", "mean", "sd"), [(3, 2, 1e-6), (0, -340, 1e-6), (1e8, 0, 100)])

@@ -238,7 +238,7 @@ def spoil_prior(factor, singly=None):
     """The effects are drawn as if their sd were `factor` times what it is."""
 
     def spoil(right):
-        def wrong(self, effects, prior, through, once):
+        def wrong(self, effects, prior, through, once, jitter):
             values = prior.walker.values
             prior.walker.values = {**values, prior.sd: factor * values[prior.sd]}
             if singly:
@@ -248,7 +248,7 @@ def spoil_prior(factor, singly=None):
                     *self.state, effects, prior().band, precision, prior.walker.chain.rng
                 )
             else:
-                right(self, effects, prior, through, once)
+                right(self, effects, prior, through, once, jitter)
             prior.walker.values = values
 
         return wrong
