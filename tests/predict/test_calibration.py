@@ -133,3 +133,17 @@ def test_columns_of_the_weights_alone_leave_the_resampling_of_units_as_it_is():
 
     ratio = spread("weight ~ iid(lab, sd=0.01) + kind") / spread("weight ~ 1")
     assert (np.abs(np.log(ratio)) < 4 / np.sqrt(200)).all()
+
+
+def test_few_units_get_the_jackknifes_correction_of_a_ratio():
+    """The plain ratio has too many young fish on average."""
+    samples = hauls(12).drop(columns="gear")
+    units = pd.get_dummies(samples["age"]).assign(kg=samples["weight"]).groupby(samples["unit"])
+    sums = units.sum().to_numpy(float)
+    rest = sums.sum(axis=0) - sums
+    plain = sums[:, 0].sum() / sums[:, -1].sum()
+    bias = (len(sums) - 1) * ((rest[:, 0] / rest[:, -1]).mean() - plain)
+    fit = caa.Model("age ~ 1").fit(samples, **SAMPLER | {"draws": 8000})
+    young = fit.predict(pd.DataFrame({"weight": [1.0]})).at_age().iloc[0]
+    tolerance = 4 * young["sd"] / np.sqrt(young["ess"])
+    assert abs(young["number"] - (plain - bias)) < tolerance < bias
