@@ -20,6 +20,10 @@ options = analysis.sampler | options | {"landings": analysis.landings, "progress
 if getattr(analysis, "key", None):
     options["key"] = analysis.key
 caa.Fit, caa.Catch
+if options.pop("warm", False):
+    # Late imports take a second, which would count against the short fits.
+    brief = options | {"draws": 10, "warmup": 10}
+    model.fit(analysis.samples, analysis.weights, **brief).predict(analysis.landings).at_age()
 began, cpu = time.perf_counter(), time.process_time()
 catch = model.fit(analysis.samples, analysis.weights, **options).predict(analysis.landings)
 table = catch.at_age(plus_group=analysis.output.plus_group)
@@ -55,7 +59,7 @@ def test_against_an_earlier_release(benchmark, shared, tmp_path, name, formulas)
     """Effective draws per CPU second. CAA_RELEASE names a built checkout of the other release."""
     if not (release := os.environ.get("CAA_RELEASE")):
         pytest.skip("CAA_RELEASE is not set")
-    options = {"cores": 1, "chains": 2, "formulas": formulas}
+    options = {"cores": 1, "chains": 4, "formulas": formulas, "warm": True}
     path = shared / "data" / name
     if formulas and name == "blue_whiting":
         pytest.skip("its length_only makes it the report's model")
