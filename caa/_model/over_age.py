@@ -68,8 +68,12 @@ class Autoregressive(OverAge):
         self.reach = self._order = order
 
     def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
-        rho = np.asarray(values["age_rho"])[..., None]
-        level = np.maximum((1 - rho) ** 2, _LEAST_PRECISION ** (1 / self._order))
+        rho = values["age_rho"]
+        # The sampler asks for one value at a time, for which arrays are slow.
+        rho, most = (
+            (rho, max) if isinstance(rho, float) else (np.asarray(rho)[..., None], np.maximum)
+        )
+        level = most((1 - rho) ** 2, _LEAST_PRECISION ** (1 / self._order))
         return (level + rho * (2 - 2 * np.cos(frequency))) ** self._order
 
 

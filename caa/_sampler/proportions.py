@@ -72,7 +72,7 @@ class Proportions:
         self.residual, self.period, self._afresh = self.units.residual, _PERIOD, False
         self._scale = None
         if Scale.applies(self.unit, self.residual):
-            self._scale = Scale(self.unit, self.residual, self.units)
+            self._scale = Scale(self.unit, self.residual, self.units, counts.size)
         self._terms = self._term_moves()
 
     def _term_moves(self) -> list[TermMoves]:

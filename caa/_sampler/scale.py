@@ -11,8 +11,10 @@ from caa._sampler.system import Effects, product_with
 from caa._util.arrays import Array
 
 _QUANTILES = (np.arange(40) + 0.5) / 40
-# On a table of at most so many numbers, a second turn for the sd costs next to nothing.
-_SMALL = 1000
+# On a table of at most so many numbers, more turns cost next to nothing: always for independent
+# ages, and for correlated ones if the units' table is large. The parameters of a term with few
+# levels are the ones that the catch feels, so a large table's costly move skips every other sweep.
+_SMALL, _LARGE = 1000, 4000
 # Sweeps between two tunings, at first and later.
 _FIRST_TUNING, _TUNING = 5, 25
 
@@ -21,6 +23,7 @@ class Scale(scale.Scale):
     """Moves the free parameters of a `prior` with its `effects`.
 
     These add ``design @ effects @ directions`` to the `table`'s logits; None is the identity.
+    `whole` is the size of the units' own table, which sets the cost of a sweep.
     """
 
     def __init__(
@@ -28,6 +31,7 @@ class Scale(scale.Scale):
         prior: AgePrior,
         effects: Array,
         table: Table,
+        whole: int,
         design: sparse.csr_array | None = None,
         directions: Array | None = None,
     ) -> None:
@@ -38,14 +42,16 @@ class Scale(scale.Scale):
             for key in (prior.sd, *prior.keys)
             if key in walker.parameters.free
         ]
-        if not prior.over_age and table.state[0].size <= _SMALL:
-            turns *= 2
+        size = table.state[0].size
+        if size <= _SMALL:
+            turns *= 2 if not prior.over_age else 3 if whole > _LARGE else 1
         if isinstance(walker, Effects) and not walker.is_independent:
             levels = walker.block.precision.rows, walker.block.precision.columns, walker.structure
         self._design = None if design is None else product_with(design)
         self._squares = None if design is None else product_with(design.power(2))
         ages, spread = prior if prior.over_age else None, None if design is None else self._spread
         super().__init__(walker, prior.sd, turns, effects, table, ages, levels, spread)
+        self.period = 2 if prior.over_age and size > _LARGE else 1
 
     @staticmethod
     def applies(prior: AgePrior, effects: Array) -> bool:

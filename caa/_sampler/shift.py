@@ -59,9 +59,8 @@ class TermMoves:
         levels = levels and directions is None
         self.scale = None
         if Scale.applies(prior, self.effects):
-            self.scale = Scale(
-                prior, self.effects, self.pool, None if levels else design, directions
-            )
+            own, whole = None if levels else design, table.state[0].size
+            self.scale = Scale(prior, self.effects, self.pool, whole, own, directions)
         # Levels that share neither units nor prior pose the problem of the units' own effects.
         self._kernel = None
         self._correlated = prior.over_age or (constant and constant.over_age and level.any())

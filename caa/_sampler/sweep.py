@@ -9,6 +9,7 @@ from caa._model.layout import Layout
 from caa._sampler.chain import Chain, Snapshot
 from caa._sampler.hamiltonian import Hamiltonian
 from caa._sampler.haul_size import HaulSize
+from caa._sampler.imputation.effects import unread_share
 from caa._sampler.imputation.key import BALANCED, Key
 from caa._sampler.proportions import Proportions
 from caa._sampler.regression import Regression
@@ -20,6 +21,8 @@ from caa._util.seeds import stream
 # Shares of fish with an open class, past which a second round of ages and units pays, and then the
 # Hamiltonian move.
 _MANY, _MOST = 0.15, 0.5
+# The share of unread fish below which an imputation stands longer, up to so many times as long.
+_FEW, _LONGEST = 0.02, 6
 
 
 def open_share(layout: Layout, imputed: bool) -> float:
@@ -31,6 +34,12 @@ def open_share(layout: Layout, imputed: bool) -> float:
         fish = np.r_[fish, key.count]
         is_open = np.r_[is_open, np.count_nonzero(key.likelihood, axis=(1, 2))[key.reading] > 1]
     return float(fish @ is_open / max(fish.sum(), 1))
+
+
+def hold(layout: Layout) -> int:
+    """The sweeps for which one imputation stands: more where it can hardly move the catch."""
+    share = max(unread_share(layout.groups), _FEW / _LONGEST)
+    return HOLD * max(round(_FEW / share), 1)
 
 
 @dataclass(frozen=True)
@@ -84,6 +93,7 @@ class Sampler:
         self.hamiltonian = (
             Hamiltonian(chain, self.proportions, self.sizes, layout) if blurred else None
         )
+        self.hold = hold(layout)
         if key:
             self._imputation = chain.array("key.draw", [-1.0])
         self.sampled = None if margins is None else Sampled(chain, layout, self.true_ages, margins)
@@ -113,7 +123,7 @@ class Sampler:
         self.true_ages.stale = True
         if self.haul_size:
             self.haul_size.refresh()
-        if self.chain.sweep % HOLD:
+        if self.chain.sweep % self.hold:
             self._load_imputation()
 
     def _load_imputation(self) -> None:
@@ -148,7 +158,7 @@ class Sampler:
 
     def sweep(self) -> None:
         chain = self.chain
-        imputing = self.key and chain.sweep % HOLD == 0
+        imputing = self.key and chain.sweep % self.hold == 0
         if imputing:
             self._imputation += 1
             if self._imputation[0] % BALANCED == 0:

@@ -10,6 +10,7 @@ from scipy import sparse
 from caa._input.data.units import WHOLE
 from caa._model.block import Block
 from caa._model.layout import Layout
+from caa._model.observations import Groups
 from caa._model.precision import Precision
 from caa._sampler.imputation.multinomial import Effect, Spread
 from caa._terms.term import Term
@@ -17,7 +18,7 @@ from caa._util import limits
 from caa._util.arrays import Array
 
 # The effects of the terms are factored as one dense matrix. They share this many rows, or the
-# smaller number if the key gives so few of the fish their ages that its detail cannot matter.
+# smaller number if the key is minor.
 _ROWS, _FEWER_ROWS, _MINOR_SHARE = 1800, 400, 0.03
 _MOST_LEVELS = 12_000
 # Patterns over ages for an effect of the unit's lengths or time.
@@ -119,6 +120,18 @@ def slope_effect(shapes: Shapes, x: Array, aged: NDArray[np.bool_], size: float)
     return Effect(sparse.csr_array((x - x[aged].mean())[:, None]), _on_intercept(basis), spread)
 
 
+def unread_share(groups: Groups) -> float:
+    """The share of the fish that are unread, or of the average unit's if that is larger."""
+    unread = groups.count * ~groups.aged[groups.reading]
+    by_unit = np.bincount(groups.unit, unread) / np.bincount(groups.unit, groups.count)
+    return float(max(unread.sum() / groups.count.sum(), by_unit.mean()))
+
+
+def is_minor(groups: Groups) -> bool:
+    """Whether the key gives so few of the fish their ages that its detail cannot matter."""
+    return unread_share(groups) <= _MINOR_SHARE
+
+
 def key_terms(layout: Layout) -> dict[Block, int]:
     """The age formula's terms that the key can learn, and how many patterns over ages each gets."""
     key, groups, classes = layout.dataset.key, layout.groups, layout.age.classes
@@ -133,8 +146,7 @@ def key_terms(layout: Layout) -> dict[Block, int]:
     }
     remedy = 'Merge some, or set length_only = "cut".'
     limits.require(sum(ranks.values()), _MOST_LEVELS, "Levels of the terms in a key", remedy)
-    unread = groups.count @ ~groups.aged[groups.reading] / groups.count.sum()
-    room, found = _ROWS if unread > _MINOR_SHARE else _FEWER_ROWS, {}
+    room, found = _FEWER_ROWS if is_minor(groups) else _ROWS, {}
     for i, block in enumerate(sorted(ranks, key=ranks.__getitem__)):
         # A term with many exchangeable levels, such as boats, is much like the units' own effect.
         most = 3 if block.term.exchangeable and ranks[block] > 100 else classes

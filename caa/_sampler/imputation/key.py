@@ -135,7 +135,9 @@ class Key:
         clustered &= clustered[aged].any()
         features = z[first, None] ** np.arange(3)
         counts = Counts(unit[first], features, numbers, self._time, offset, clustered)
-        self.model = Multinomial(counts, found, own=shapes.usual(_BETWEEN_UNITS))
+        self.model = Multinomial(
+            counts, found, shapes.usual(_BETWEEN_UNITS), effects.is_minor(groups)
+        )
         self._calibrate(unit[first], z[first], numbers.sum(axis=1))
 
         unknown = ~groups.aged[groups.reading] & measured

@@ -17,7 +17,8 @@ from scipy import linalg, sparse
 from caa._model.precision import runs
 from caa._util.arrays import Array, Index
 
-_ROUNDS = 25
+# The most rounds of Newton's method, and those for a rough fit.
+_ROUNDS, _FEWER_ROUNDS = 25, 7
 # The gain in log density, for each unit, below which the mode and the variances have settled.
 _CONVERGED = 2e-3
 # Random directions that stand in for all of the global effects, which would take far longer.
@@ -189,7 +190,9 @@ def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csc
 class Multinomial:
     """The fit: a normal distribution for the global effects, and for each unit's given them."""
 
-    def __init__(self, counts: Counts, effects: list[Effect], own: Spread) -> None:
+    def __init__(
+        self, counts: Counts, effects: list[Effect], own: Spread, rough: bool = False
+    ) -> None:
         self.shape = (len(counts.time), counts.features.shape[1], counts.numbers.shape[1])
         self.seen, self._unit = np.unique(counts.unit, return_inverse=True)
         self.design = _Design(effects, np.arange(len(counts.time)), counts.time)
@@ -197,12 +200,13 @@ class Multinomial:
         self.mode = np.zeros(self.design.size)
         self.own_mode = np.zeros((len(self.seen), self.shape[2]))
         self.own_root = np.zeros((*self.own_mode.shape, self.shape[2]))
-        self._fit(counts, _NormalEquations(effects, self.seen, counts.time))
+        equations = _NormalEquations(effects, self.seen, counts.time)
+        self._fit(counts, equations, _FEWER_ROUNDS if rough else _ROUNDS)
         self._own_prior = np.linalg.cholesky(own.covariance())
         self.centre = counts.offset[counts.time] + self.design.times(self.mode).reshape(self.shape)
         self.centre[self.seen, 0] += self.own_mode
 
-    def _fit(self, counts: Counts, design: _NormalEquations) -> None:
+    def _fit(self, counts: Counts, design: _NormalEquations, rounds: int) -> None:
         _, features, classes = self.shape
         rng, unit = np.random.default_rng(0), self._unit
         probes = rng.choice([-1, 1], (design.size, _PROBES)) / np.sqrt(_PROBES)
@@ -222,7 +226,7 @@ class Multinomial:
             return float(fit - penalty / 2), chances
 
         given = counts.numbers > 0
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             prior = linalg.block_diag(*(effect.prior() for effect in design.effects))
             own_prior = self.own.precision()
             before, chances = evaluate(self.mode, self.own_mode)
