@@ -135,6 +135,9 @@ WORLDS = {
         ages=(0, 5),
         fish=6,
     ),
+    "bends": World(
+        age(rho=SMOOTH), size("length", Term("bends", "", 4.0), by_age=BY_AGE), IDLE, ages=(0, 5)
+    ),
     "correlated terms": World(
         age(
             Term("icar", "area", WIDE, (-0.5, 0.9)),
@@ -204,8 +207,8 @@ def slow(*values, guards_default):
 
 # With "flexible" these have every move that the default makes, with any design of sampling.
 GUARDS = ("plain", "correlated terms", "correlated stocks", "size terms", "cohorts")
-# This one has the scale move of a constrained term.
-GUARDS += ("more age terms",)
+# These have the scale move of a constrained term, and the default's growth curve.
+GUARDS += ("more age terms", "bends")
 
 
 @pytest.mark.parametrize("name", [slow(name, guards_default=name in GUARDS) for name in WORLDS])

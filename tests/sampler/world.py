@@ -31,6 +31,7 @@ UNITS = pd.DataFrame(
 )
 # Otolith types by [stock as read, certain or uncertain].
 TYPES = np.array([["1", "2"], ["5", "4"]])
+KNOTS = np.array([-2.0, -1.3, -0.7, -0.15, 0.35])
 
 
 def from_prior(prior, rng, copies):
@@ -92,13 +93,17 @@ class Term:
     def label(self):
         if self.kind == "fixed":
             return self.column
-        return f"{self.kind}({self.column})" if self.column else self.kind
+        return f"{self.kind}({self.column})" if self.column or self.kind == "bends" else self.kind
+
+    @property
+    def text(self):
+        return f"{self.kind}({self.column}{', ' * bool(self.column)}{keywords(self.sd, self.rho)})"
 
     def keys(self, table):
         return np.array([":".join(row) for row in table[self.column.split(":")].to_numpy()])
 
     def design(self, table):
-        if self.kind in ("constant", "slope", "haulsize"):
+        if self.kind in ("constant", "slope", "haulsize", "bends"):
             return np.ones((len(table), 1))
         if self.kind == "cohort":
             # By (unit, age, level), for the three ages and two years of the worlds that have it.
@@ -154,7 +159,7 @@ class Formula:
         self.by_age = dict(zip(("age_slope", "age_curvature"), by_age, strict=False))
         self.noise = {"unit": unit} | ({"fish": fish} if fish else {})
         parts = [curve.text] if curve else []
-        parts += [f"{term.kind}({term.column}, {keywords(term.sd, term.rho)})" for term in terms]
+        parts += [term.text for term in terms]
         parts += [f"unit({keywords(unit, rho)})", f"constant(sd={constant!r})"]
         if fish:
             spread = "".join(f", {k}={x!r}" for k, x in self.by_age.items())
@@ -199,13 +204,14 @@ class Submodel:
         state = {key: from_prior(prior, rng, copies) for key, prior in priors.items()}
         for term in self.formula.terms:
             key, width = f"{name}.{term.label}", 1 if term.kind in ("trend", "cohort") else classes
+            width = len(KNOTS) if term.kind == "bends" else width
             values, vectors = np.linalg.eigh(term.precision(state.get(f"{key}.phi")))
             root = vectors * np.where(values > 1e-9, values, np.inf)[..., None, :] ** -0.5
             effects = root @ rng.standard_normal((copies, values.shape[-1], width))
             effects *= state[f"{key}.sd"][:, None, None]
             if term.rho:
                 effects = correlated(effects, state[f"{key}.age_rho"], ages, term.rho)
-            state[key] = centred(effects) if width > 1 else effects
+            state[key] = centred(effects) if width == classes > 1 else effects
         return state
 
     def effects(self, state, residuals=None, rng=None, ages=None):
@@ -234,7 +240,12 @@ class Submodel:
         features = {"slope": g, "trend": np.log(x) - centre}
         mean = own[..., None, None] + (0 if curve.slope else g)
         for term, effect in effects.items():
-            mean = mean + effect[..., None] * features.get(term.kind, 1)
+            if term.kind == "bends":
+                beyond = np.sign(KNOTS) * (features["trend"] - KNOTS)
+                effect = effect[:, :, None] * 0.05 * np.log1p(np.exp(beyond / 0.2))
+                mean = mean + effect.sum(axis=-1, keepdims=True)
+            else:
+                mean = mean + effect[..., None] * features.get(term.kind, 1)
         return mean
 
 
