@@ -121,7 +121,10 @@ def _percent(share: float) -> str:
 
 
 class Cells:
-    """The landings that the model can tell apart. `index` gives each landing's cell."""
+    """The landings that the model can tell apart. `index` gives each landing's cell.
+
+    Amounts that are numbers of fish have cells of their own, which are `counted`.
+    """
 
     def __init__(self, layout: Layout, landings: Landings) -> None:
         table = landings.table
@@ -129,7 +132,10 @@ class Cells:
         blocks = [(s, b) for s in submodels for b in s.blocks if not b.is_haul_size]
         named = {column for _, block in blocks for column in block.term.columns}
         columns = sorted((named & set(table) | {"year_fraction"}) - {"unit"})
-        first, self.index = distinct(*(pd.factorize(table[c], sort=True)[0] for c in columns))
+        counted = np.isfinite(landings.number)
+        codes = (pd.factorize(table[c], sort=True)[0] for c in columns)
+        first, self.index = distinct(*codes, counted.astype(np.intp))
+        self.counted = counted[first]
         self.table = table[columns].iloc[first].reset_index(drop=True)
         self.table["weight"] = np.bincount(self.index, table["weight"].to_numpy())
         self.placed: dict[Block, Placed] = {}

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from caa._input.data import Landings
@@ -33,8 +34,8 @@ _NEWTON_STEPS, _LEAST_FREEDOM, _LEAST_CLUSTERS = 12, 4, 5
 _HALF_FISH = 3
 # The sampled units' times of year are rounded to half months.
 _TIMES = 24
-# Resamples from which the bias of a ratio is worked out.
-_RESAMPLES = 400
+# Beyond so many clusters, they share rows with random signs when a ratio's bias is worked out.
+_MOST_ROWS = 400
 _TINY, _LEAST_DISPERSION = 1e-30, 1e-9
 
 
@@ -106,7 +107,8 @@ class Calibration:
         self._observed = clusters @ _row_products(self._design[self._cell], weight * seen)
         self._weights = [clusters @ by_cell.T.multiply(weight[:, [j]]) for j in (0, -1)]
         if layout.length:
-            self._lost = self._lost / np.exp(self._ratio_bias(mean, stream(posterior.seed, 12)))
+            correction = self._ratio_correction(mean, landed.counted, stream(posterior.seed, 12))
+            self._lost = self._lost / np.exp(correction)
             fish = margins.weight[:, None] / margins.fish[:, None]
             own = self._expected[:, :-1] * cubes.mean(axis=0) / shares.mean(axis=0)
             modelled = (own.sum(axis=0) + _TINY) / (self._expected[:, :-1].sum(axis=0) + _TINY)
@@ -174,10 +176,6 @@ class Calibration:
         errors = self._design.T @ away
         return np.ascontiguousarray((self._posterior_filter @ errors.T.copy()).T)
 
-    def _multipliers(self, count: int, rng: np.random.Generator) -> Array:
-        """By (draw, cluster)."""
-        return (rng.standard_exponential((count, len(self._observed))) - 1) * self._jackknife**0.5
-
     def _bootstrap(self, means: Array, multipliers: Array) -> Array:
         """Errors in the margins' totals, by (draw, margin, quantity).
 
@@ -190,28 +188,41 @@ class Calibration:
         observed = (multipliers @ self._observed).reshape(len(means), -1, means.shape[-1])
         return observed - self._design.T @ fitted
 
-    def _ratio_bias(self, mean: Array, rng: np.random.Generator) -> Array:
+    def _ratio_correction(
+        self, mean: Array, counted: NDArray[np.bool_], rng: np.random.Generator
+    ) -> Array:
         """What the log of each quantity needs, by (landed cell, quantity), for an unbiased catch.
 
         A sample with too many young fish also has too many fish to the tonne, so the young come out
         too high on average (Cochran 1977, chapter 6). The bootstrap's draws add as much again.
+        An amount that is `counted` is divided by no mean weight, and escapes both.
         """
-        multipliers = self._multipliers(_RESAMPLES, rng)
-        errors = self._bootstrap(np.broadcast_to(mean, (_RESAMPLES, *mean.shape)), multipliers)
+        # Sums of products over these rows are the bootstrap's covariances.
+        clusters = np.arange(len(self._observed))
+        multipliers = np.zeros((min(len(clusters), _MOST_ROWS), len(clusters)))
+        multipliers[clusters % _MOST_ROWS, clusters] = rng.choice([-1, 1], len(clusters))
+        multipliers *= self._jackknife**0.5
+        errors = self._bootstrap(
+            np.broadcast_to(mean, (len(multipliers), *mean.shape)), multipliers
+        )
         noise = self._noise_filter @ errors.T.copy()
-        counted = (multipliers @ self._weights[1]) * (mean * self._raked)[:, -1]
-        mass = noise[-1] + self._noise_filter[-1] @ (counted @ self._design).T
-        again = self._freedom / (self._freedom - 2) * noise[-1]
-        products = [*(noise[:-1] @ (mass + again).T), noise[-1] @ mass.T]
-        x = self._at_landings
-        return np.column_stack([((x @ k) * x).sum(axis=1) for k in products]) / _RESAMPLES
+        weights = (multipliers @ self._weights[1]) * (mean * self._raked)[:, -1]
+        total = self._noise_filter[-1] @ (weights @ self._design).T
+        size, again = noise[-1], self._freedom / (self._freedom - 2) * noise[-1]
+        found = np.empty((len(counted), len(noise)))
+        for rows, other in (counted, total), (~counted, total + size + again):
+            x = self._at_landings[rows]
+            products = [*(noise[:-1] @ other.T), size @ (other - again).T]
+            found[rows] = np.column_stack([((x @ k) * x).sum(axis=1) for k in products])
+        return found
 
     def factors(self, draws: Draws, rng: np.random.Generator) -> Array:
         """What multiplies each quantity, by (draw, landed cell, quantity)."""
         means = self._quantities(*self._moments(draws, rng))
 
         doubt = self._freedom / rng.chisquare(self._freedom, (len(means), 1))
-        errors = self._bootstrap(means, self._multipliers(len(means), rng) * np.sqrt(doubt))
+        multipliers = rng.standard_exponential((len(means), len(self._observed))) - 1
+        errors = self._bootstrap(means, multipliers * np.sqrt(self._jackknife * doubt))
         # The doubt about the sampled fish's own ages stays.
         latent = np.zeros(errors.shape)
         latent[..., : self.layout.age.classes] = draws[SAMPLED_SHARES] - self._latent_centre

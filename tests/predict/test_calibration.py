@@ -147,3 +147,8 @@ def test_few_units_get_the_jackknifes_correction_of_a_ratio():
     young = fit.predict(pd.DataFrame({"weight": [1.0]})).at_age().iloc[0]
     tolerance = 4 * young["sd"] / np.sqrt(young["ess"])
     assert abs(young["number"] - (plain - bias)) < tolerance < bias
+    # A landed number is multiplied by a plain share, even beside a weight in the same cell.
+    mixed = pd.DataFrame({"port": ["a", "b"], "weight": [1.0, None], "number": [None, 1.0]})
+    counted = fit.predict(mixed).at_age("port").query("port == 'b'").iloc[0]
+    # The model keeps a part, but the ratio's correction would take off twice the bias.
+    assert abs(counted["number"] / (samples["age"] == 1).mean() - 1) < bias / plain

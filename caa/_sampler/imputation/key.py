@@ -23,7 +23,7 @@ from caa._util.arrays import Array, Index
 from caa._util.seeds import stream
 
 _ANTITHETIC_PAIRS = 20
-# Keys in a set whose deviations sum to 0, which takes most of their noise out of the mean. Mirrored
+# Keys in a set whose normals sum to 0, which takes most of their noise out of the mean. Mirrored
 # pairs would do that too, but give the tails of the catch half the effective draws.
 BALANCED = 8
 # Times of year are rounded to weeks.
