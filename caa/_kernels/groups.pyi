@@ -21,7 +21,7 @@ class Groups:
     def draw(
         self,
         logits: _Array,
-        count: NDArray[np.int64],
+        wanted: NDArray[np.uint8],
         counts: _Array,
         sums: _Array | None,
         tally: _Array | None,

@@ -9,6 +9,7 @@ def update_scalars(
     residual: Array,
     precision: float,
     rng: np.random.Generator,
+    jitter: float = ...,
 ) -> None: ...
 def absorb_gamma(
     logits: Array, rate: Array, counts: Array, residual: Array, sd: float, rng: np.random.Generator
