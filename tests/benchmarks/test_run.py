@@ -1,6 +1,7 @@
 """What a run spends beside its fit and prediction."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -32,7 +33,8 @@ print(time.perf_counter() - began)
 """
 
 
-def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path):
+@pytest.mark.parametrize("defaults", ["report", "flexible"])
+def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults):
     """In wall time, so the cores must be idle. Each figure is the best of three."""
     # Installed packages have their bytecode.
     environment = {k: x for k, x in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
@@ -43,12 +45,18 @@ def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path):
         done = subprocess.run([sys.executable, *words], **options)
         return time.perf_counter() - began, done.stdout
 
-    path, found = shared / "data" / "cod", []
+    path, found = shutil.copytree(shared / "data" / "cod", tmp_path / "cod") / "analysis.toml", []
+    if defaults == "flexible":
+        lines = path.read_text().splitlines()
+        path.chmod(0o644)
+        path.write_text("\n".join(x for x in lines if "~ log(" not in x))
     for turn in range(3):
         script, calls = timed("-c", ESTIMATE, path)
         found.append([timed("-m", "caa", "run", path, "-o", str(turn))[0], script, float(calls)])
     run, script, calls = np.min(found, axis=0)
-    print(f"\ncaa run: {run:.1f} s, which is {run / calls:.2f} times fit() and predict(),")
+    print(
+        f"\n{defaults}, caa run: {run:.1f} s, which is {run / calls:.2f} times fit() and predict(),"
+    )
     print(f"and {run / script:.2f} times a script that starts Python and calls only those.")
     megabytes = sum(file.stat().st_size for file in (tmp_path / "0").glob("*.nc")) / 1e6
     print(f"The saved files: {megabytes:.1f} MB")
