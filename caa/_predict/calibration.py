@@ -195,7 +195,7 @@ class Calibration:
 
         A sample with too many young fish also has too many fish to the tonne, so the young come out
         too high on average (Cochran 1977, chapter 6). The bootstrap's draws add as much again.
-        An amount that is `counted` is divided by no mean weight, and escapes both.
+        An amount that is `counted` is divided by no mean weight, and needs far less.
         """
         # Sums of products over these rows are the bootstrap's covariances.
         clusters = np.arange(len(self._observed))
