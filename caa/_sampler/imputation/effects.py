@@ -123,8 +123,9 @@ def slope_effect(shapes: Shapes, x: Array, aged: NDArray[np.bool_], size: float)
 def unread_share(groups: Groups) -> float:
     """The share of the fish that are unread, or of the average unit's if that is larger."""
     unread = groups.count * ~groups.aged[groups.reading]
-    by_unit = np.bincount(groups.unit, unread) / np.bincount(groups.unit, groups.count)
-    return float(max(unread.sum() / groups.count.sum(), by_unit.mean()))
+    unread, fish = (np.bincount(groups.unit, x) for x in (unread, groups.count))
+    # A unit that is held out has no fish.
+    return float(max(unread.sum() / fish.sum(), np.mean(unread[fish > 0] / fish[fish > 0])))
 
 
 def is_minor(groups: Groups) -> bool:
