@@ -12,13 +12,15 @@ from caa._sampler.chain import Chain
 from caa._sampler.low_rank import LowRank
 from caa._sampler.metropolis import Walker
 from caa._sampler.over_age import AgePrior
-from caa._sampler.scale import Scale
+from caa._sampler.scale import LARGE, Scale
 from caa._sampler.shift import TermMoves
 from caa._sampler.system import Effects, Part, System
 from caa._util.arrays import Array
 
 # The scale move does most for the parameters, so the block draw moves them once in so many sweeps.
 _PERIOD = 5
+# Beside a large table of independent ages that costs little, and is done more often.
+_SHORT_PERIOD = 3
 # The correlation of successive block draws. The logits hold the effects back, and this cancels it.
 _MEMORY = -0.8
 # Drawn true ages hold the constant back in the same way, and an over-relaxed shift cancels that.
@@ -70,6 +72,8 @@ class Proportions:
         self.logits = chain.array("age.logits", np.zeros(counts.shape))
         self.units = Units(chain, self.logits, counts, self.unit, system, self.effects, self.priors)
         self.residual, self.period, self._afresh = self.units.residual, _PERIOD, False
+        if counts.size > LARGE and not self.correlated:
+            self.period = _SHORT_PERIOD
         self._scale = None
         if Scale.applies(self.unit, self.residual):
             self._scale = Scale(self.unit, self.residual, self.units, counts.size)

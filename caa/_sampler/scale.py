@@ -14,7 +14,7 @@ _QUANTILES = (np.arange(40) + 0.5) / 40
 # On a table of at most so many numbers, more turns cost next to nothing: always for independent
 # ages, and for correlated ones if the units' table is large. The parameters of a term with few
 # levels are the ones that the catch feels, so a large table's costly move skips every other sweep.
-_SMALL, _LARGE = 1000, 4000
+_SMALL, LARGE = 1000, 4000
 # Sweeps between two tunings, at first and later.
 _FIRST_TUNING, _TUNING = 5, 25
 
@@ -44,14 +44,14 @@ class Scale(scale.Scale):
         ]
         size = table.state[0].size
         if size <= _SMALL:
-            turns *= 2 if not prior.over_age else 3 if whole > _LARGE else 1
+            turns *= 2 if not prior.over_age else 3 if whole > LARGE else 1
         if isinstance(walker, Effects) and not walker.is_independent:
             levels = walker.block.precision.rows, walker.block.precision.columns, walker.structure
         self._design = None if design is None else product_with(design)
         self._squares = None if design is None else product_with(design.power(2))
         ages, spread = prior if prior.over_age else None, None if design is None else self._spread
         super().__init__(walker, prior.sd, turns, effects, table, ages, levels, spread)
-        self.period = 2 if prior.over_age and size > _LARGE else 1
+        self.period = 2 if prior.over_age and size > LARGE else 1
 
     @staticmethod
     def applies(prior: AgePrior, effects: Array) -> bool:
