@@ -93,7 +93,7 @@ class Sampler:
         self.hamiltonian = (
             Hamiltonian(chain, self.proportions, self.sizes, layout) if blurred else None
         )
-        self.hold = hold(layout)
+        self.hold = hold(layout) if key else HOLD
         if key:
             self._imputation = chain.array("key.draw", [-1.0])
         self.sampled = None if margins is None else Sampled(chain, layout, self.true_ages, margins)
