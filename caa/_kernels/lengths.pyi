@@ -4,5 +4,11 @@ from numpy.typing import NDArray
 _Array = NDArray[np.float64]
 
 def add_at_length(
-    number: _Array, mean: _Array, variance: _Array, edges: _Array, out: _Array
+    cells: NDArray[np.intp],
+    number: _Array,
+    share: _Array,
+    mean: _Array,
+    variance: _Array,
+    edges: _Array,
+    out: _Array,
 ) -> None: ...

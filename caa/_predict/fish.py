@@ -1,5 +1,6 @@
 """An average fish from each cell, and the sums over cells and classes that prediction needs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,13 @@ class Fish:
     def length_to(self, power: float) -> Array:
         """The mean of this power of length."""
         return combine(power, self.mean, power**2 / 2, self.variance, exponential=True)
+
+    def by_node(self) -> Iterator[list[Array]]:
+        """Each node's share, mean and variance by (draw, cell, class), as the kernels take them."""
+        full = np.broadcast_arrays(self.share, self.mean, self.variance)
+        for node in range(full[0].shape[3]):
+            parts = (x[..., node] for x in full)
+            yield [x if x.strides[2] == x.itemsize else x.copy() for x in parts]
 
     def average(self, size: Array) -> Array:
         """The sum of `share` times a size, by (draw, cell)."""

@@ -1,6 +1,6 @@
 """Sums over the landings, streamed over batches of draws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -169,29 +169,16 @@ class Prediction:
 
         def work(batch: slice, hauls: list[Fish], per_kg: Array) -> None:
             landed = amounts.fish(batch, per_kg) * amounts.scale[amounts.group]
+            nodes = [node for fish in hauls for node in fish.by_node()]
             for g in range(shape[1]):
-                span = slice(*starts[g : g + 2])
-                cells, number = amounts.cell[span], landed[:, span, None]
+                pairs = np.arange(*starts[g : g + 2])
                 sums = np.zeros((len(per_kg), classes, len(centres)))
-                for fish in hauls:
-                    full = np.broadcast_arrays(fish.share, fish.mean, fish.variance)
-                    for node in range(full[0].shape[-1]):
-                        share, mean, variance = (x[..., node].take(cells, axis=1) for x in full)
-                        for part in _of_one_variance(share * number, mean, variance):
-                            add_at_length(*part, edges, sums)
+                for share, mean, variance in nodes:
+                    # The kernel pools the cells' variances. An averaged trend makes them differ.
+                    kind = variance[0, amounts.cell[pairs]].sum(axis=1)
+                    for own in (pairs[kind == value] for value in np.unique(kind)):
+                        landings = amounts.cell[own], landed[:, own]
+                        add_at_length(*landings, share, mean, variance, edges, sums)
                 out[batch, g] = sums
 
         return out, work
-
-
-def _of_one_variance(
-    number: Array, mean: Array, variance: Array
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Split the cells, whose variances the kernel pools. An averaged trend makes them differ."""
-    key = variance[0].sum(axis=1)
-    if (key == key[:1]).all():
-        yield number, mean, variance
-        return
-    for value in np.unique(key):
-        cells = np.flatnonzero(key == value)
-        yield number.take(cells, axis=1), mean.take(cells, axis=1), variance.take(cells, axis=1)

@@ -7,17 +7,19 @@ dimension scale, and objects keep the order in which they were made.
 import itertools
 import math
 import os
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import h5py
 import numpy as np
+from isal import isal_zlib
 
 from caa._util.labelled import Labelled
 
 # The numbers in the smallest array that is worth compressing, and in one chunk of it.
 _COMPRESSED, _CHUNK = 10_000, 250_000
+# Repeats among draws are only chance, so the shortest search gives the smallest file.
+_WINDOW_BITS = 9
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10}"
 
 
@@ -75,7 +77,7 @@ def _variable(group: h5py.Group, name: str, x: np.ndarray, attrs: dict[str, Any]
 def _compressed(
     group: h5py.Group, name: str, x: np.ndarray, packing: Mapping[Any, Any]
 ) -> h5py.Dataset:
-    """HDF5's own deflate searches for repeats, which draws do not have; so it is done here."""
+    """ISA-L's deflate is many times faster than HDF5's own, and any reader inflates it."""
     dtype = packing.get("_FillValue", x).dtype
     most = [max(_CHUNK // math.prod(x.shape[axis + 1 :]), 1) for axis in range(x.ndim)]
     chunks = tuple(-(-n // -(-n // limit)) for n, limit in zip(x.shape, most, strict=True))
@@ -90,6 +92,5 @@ def _compressed(
         chunk = np.zeros(chunks, dtype)
         chunk[tuple(map(slice, part.shape))] = part
         shuffled = chunk.reshape(-1, 1).view(np.uint8).T.copy()
-        deflate = zlib.compressobj(1, memLevel=9, strategy=zlib.Z_RLE)
-        saved.id.write_direct_chunk(corner, deflate.compress(shuffled.data) + deflate.flush())
+        saved.id.write_direct_chunk(corner, isal_zlib.compress(shuffled.data, 1, _WINDOW_BITS))
     return saved

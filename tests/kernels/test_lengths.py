@@ -22,7 +22,10 @@ def test_equals_a_sum_of_normals(rng, cells, sd, between):
     mean = np.log([10, 45, 115, 900]) + between * rng.standard_normal(number.shape)
     variance = np.broadcast_to((sd * rng.uniform(1, 1.5, (2, 1, 4))) ** 2, number.shape)
     out = np.ones((2, 4, len(EDGES) + 1))
-    add_at_length(number, mean, variance, EDGES, out)
+    order, landed = rng.permutation(cells), rng.uniform(1, 2, (2, cells))
+    share = number / landed[..., None]
+    add_at_length(order, landed[:, order], share, mean, variance, EDGES, out)
+    assert (out >= 1).all()
     expected, total = twin(number, mean, variance, EDGES), number.sum(axis=1)
     np.testing.assert_allclose((out - 1).sum(axis=-1), total, atol=1e-12)
     error = np.abs((out - 1 - expected).cumsum(axis=-1)).max(axis=-1)
@@ -32,5 +35,5 @@ def test_equals_a_sum_of_normals(rng, cells, sd, between):
 
 def test_one_class_takes_all():
     out, ones = np.zeros((1, 1, 1)), np.ones((1, 3, 1))
-    add_at_length(ones, ones, ones, np.zeros(0), out)
+    add_at_length(np.arange(3), ones[..., 0], ones, ones, ones, np.zeros(0), out)
     assert out.item() == pytest.approx(3)
