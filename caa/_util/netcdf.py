@@ -18,7 +18,7 @@ from caa._util.labelled import Labelled
 
 # The numbers in the smallest array that is worth compressing, and in one chunk of it.
 _COMPRESSED, _CHUNK = 10_000, 250_000
-# Repeats among draws are only chance, so the shortest search gives the smallest file.
+# Distant repeats among draws are mostly chance, so the shortest window gives the smallest file.
 _WINDOW_BITS = 9
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10}"
 

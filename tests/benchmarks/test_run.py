@@ -60,8 +60,7 @@ def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults):
     print(f"and {run / script:.2f} times a script that starts Python and calls only those.")
     megabytes = sum(file.stat().st_size for file in (tmp_path / "0").glob("*.nc")) / 1e6
     print(f"The saved files: {megabytes:.1f} MB")
-    # The flexible model also keeps what the sampled units held in each draw.
-    assert 0 < megabytes < {"report": 40, "flexible": 60}[defaults]
+    assert 0 < megabytes < 40
 
 
 def test_the_parts_of_a_cod_run(shared, tmp_path, monkeypatch):
