@@ -1,17 +1,16 @@
 """The finished legs of an unfinished run, on disk, so that it can go on after being killed."""
 
 import hashlib
-import io
 import json
 import math
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
-from zipfile import BadZipFile
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+from isal.isal_zlib import crc32
 
 from caa._model.layout import Layout
 from caa._sampler.chain import Snapshot
@@ -38,43 +37,47 @@ class Journal:
         self._index = json.dumps({"name": name, "seed": self.seed})
 
     def _path(self, chain: int, start: Snapshot | None) -> Path:
-        return self.folder / f"{chain}-{start.sweep if start else 0}.npz"
+        return self.folder / f"{chain}-{start.sweep if start else 0}.leg"
 
     def read(self, chain: int, start: Snapshot | None) -> tuple[Snapshot, dict[str, Array]] | None:
-        """The end and the draws of the leg from `start`, unless it is missing or cut short."""
+        """The end and the draws of the leg from `start`, unless it is missing or damaged."""
         try:
-            with np.load(self._path(chain, start)) as file:
-                about = json.loads(file["about"].item())
-                numbers = io.BytesIO(file["numbers"].data)
-            arrays, draws = (
-                {name: _next(numbers, *kind) for name, kind in about[part].items()}
-                for part in ("arrays", "draws")
-            )
+            with self._path(chain, start).open("rb") as file:
+                about = json.loads(file.readline())
+                arrays, draws = (
+                    {name: _next(file, *kind) for name, kind in about[part].items()}
+                    for part in ("arrays", "draws")
+                )
             return Snapshot(arrays, about["random"], about["sweep"]), draws
-        except (OSError, EOFError, KeyError, ValueError, BadZipFile):
+        except (OSError, KeyError, TypeError, ValueError):
             return None
 
     def write(
         self, chain: int, start: Snapshot | None, end: Snapshot, draws: dict[str, Array]
     ) -> None:
-        parts = {"arrays": end.arrays, "draws": draws}
+        """A line of JSON, then the arrays end to end. NumPy's archives take three times as long."""
         about: dict[str, Any] = {"random": end.random, "sweep": end.sweep}
-        for part, arrays in parts.items():
-            about[part] = {name: (x.shape, x.dtype.str) for name, x in arrays.items()}
-        # They lie end to end, since an entry for each of a hundred arrays is slow to write.
-        each = [x.ravel().view(np.uint8) for arrays in parts.values() for x in arrays.values()]
+        each = []
+        for part, arrays in ("arrays", end.arrays), ("draws", draws):
+            about[part] = {}
+            for name, x in arrays.items():
+                each.append(x.ravel().data)
+                about[part][name] = x.shape, x.dtype.str, crc32(each[-1])
         if not self.folder.exists():
             self.folder.mkdir()
             (self.folder / "run.json").write_text(self._index, "utf-8")
-        np.savez(self._path(chain, start), about=json.dumps(about), numbers=np.concatenate(each))
+        with self._path(chain, start).open("wb") as file:
+            file.writelines([f"{json.dumps(about)}\n".encode(), *each])
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def _next(numbers: io.BytesIO, shape: list[int], kind: str) -> Array:
-    size = math.prod(shape) * np.dtype(kind).itemsize
-    return np.frombuffer(numbers.read(size), kind).reshape(shape)
+def _next(file: BinaryIO, shape: list[int], kind: str, checksum: int) -> Array:
+    numbers = file.read(math.prod(shape) * np.dtype(kind).itemsize)
+    if crc32(numbers) != checksum:
+        raise ValueError("damaged")
+    return np.frombuffer(numbers, kind).reshape(shape)
 
 
 def _fingerprint(layout: Layout, settings: Any) -> str:

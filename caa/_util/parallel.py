@@ -1,5 +1,6 @@
 """Worker processes, and a progress bar for the wait."""
 
+import gc
 import multiprocessing
 import signal
 import sys
@@ -32,6 +33,8 @@ def _start_method() -> str:
 def _prepare(payload: bytes) -> None:
     # Ctrl-C reaches every process; the parent answers it by ending the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Collecting among a fork's inherited objects would copy all their pages.
+    gc.freeze()
     function, arguments = cloudpickle.loads(payload)
     threadpool_limits(1)
     if function:

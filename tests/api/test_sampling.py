@@ -62,7 +62,7 @@ def test_a_killed_run_goes_on_unless_its_data_changed(analysis, monkeypatch, cha
     monkeypatch.setattr(caa.Catch, "report", lambda *args, **options: None)
     with pytest.raises(KeyboardInterrupt):
         caa.run(analysis, out, progress=False)
-    last = out / ".unfinished" / "1-0.npz"
+    last = out / ".unfinished" / "1-0.leg"
     last.write_bytes(last.read_bytes()[:-50])
     if changed:
         simulate(10, 7).to_csv(analysis / "samples.csv", index=False)
