@@ -176,9 +176,10 @@ class Catch(Summaries):
         >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
         >>> fit.predict("landings.csv").report("report.html", plus_group=10)
         """
-        from caa._output.report.page import write_report
+        from caa._output.report.page import reporting
 
-        write_report(View(self, plus_group, interval, polygons), path, by)
+        with reporting(View(self, plus_group, interval, polygons), by) as write:
+            write(path)
 
     def export(
         self,

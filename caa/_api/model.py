@@ -39,6 +39,8 @@ class Prepared:
     landings: Landings | None
     notes: list[Advice]
     journal: Path | None = None
+    # What this process can do while others run the chains.
+    meanwhile: Callable[[], None] | None = None
 
 
 def prepare(
@@ -113,7 +115,7 @@ def sample(
     seed = journal.seed if journal else resolve_seed(seed)
     empty = StoredFit(Posterior(layout, {}, seed), prepared.notes, schedule, [_UNSTARTED] * chains)
     options: dict[str, Any] = {"cores": cores, "progress": progress, "journal": journal}
-    stored = add_draws(empty, draws, restart=seed, **options)
+    stored = add_draws(empty, draws, restart=seed, meanwhile=prepared.meanwhile, **options)
     if target:
         stored = reach_target(stored, prepared.landings, target, **options)
     return Fit(stored, cores, quiet=not progress)

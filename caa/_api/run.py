@@ -4,7 +4,6 @@ import os
 import shutil
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from caa._api.analysis import prepare_analysis
@@ -12,8 +11,8 @@ from caa._api.catch import Catch
 from caa._api.model import sample
 from caa._output.exports import FILES, write_exports
 from caa._output.report.areas import find_areas
+from caa._output.report.view import View
 from caa._settings import Analysis, read_analysis
-from caa._util.background import meanwhile
 from caa._util.files import write_csv, writing
 from caa._util.messages import recording
 
@@ -62,9 +61,10 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
     # Within one recording, a note is shown only the first time.
     with recording(quiet=not progress):
         prepared = prepare_analysis(analysis)
-        assert prepared.landings
+        landings = prepared.landings
+        assert landings
         if analysis.polygons:
-            find_areas(prepared.layout, prepared.landings, analysis.polygons)
+            find_areas(prepared.layout, landings, analysis.polygons)
         stale = _BY, _DESIGN_BY, _AT_LENGTH, *FILES
         always = [*_ALWAYS, *_FIT]
         with (
@@ -73,42 +73,53 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             else writing(out, stale, always=always, keep=_FIT) as folder
         ):
             journal = None if out is None else Path(out).expanduser() / _JOURNAL
-            fit = sample(replace(prepared, journal=journal), **analysis.sampler, progress=progress)
-            plus_group = analysis.output.plus_group
-            with ExitStack() as saving:
+            prepared = replace(prepared, journal=journal, meanwhile=folder and _load_report)
+            fit = sample(prepared, **analysis.sampler, progress=progress)
+            output = analysis.output
+            with ExitStack() as drawing:
                 try:
-                    catch = fit._predict(prepared.landings, [], plus_group, lengths=bool(folder))
-                finally:
-                    # No failure may lose the fit. It is saved beside steps that use one core.
+                    catch = fit._predict(landings, [], output.plus_group, lengths=bool(folder))
                     if folder:
-                        save = partial(fit.save, folder / "fit.nc")
-                        saving.enter_context(meanwhile(save, fit._cores))
-                catch._warn_of_checks(plus_group)
+                        from caa._output.report.page import reporting
+
+                        view = View(catch, **output.summary, polygons=analysis.polygons)
+                        write_report = drawing.enter_context(reporting(view, output.by))
+                finally:
+                    # No failure may lose the fit.
+                    if folder:
+                        fit.save(folder / "fit.nc")
+                catch._warn_of_checks(output.plus_group)
                 if folder:
                     _write(catch, analysis, folder)
+                    write_report(folder / "report.html")
     if journal:
         shutil.rmtree(journal, ignore_errors=True)
     return catch
+
+
+def _load_report() -> None:
+    from caa._output.report.page import template
+
+    template()
 
 
 def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
     output, shown = analysis.output, analysis.output.summary
     # This adds to the notes, which are saved too.
     write_csv(catch.design_based(**shown), folder / "design_based.csv")
-    with meanwhile(lambda: catch.save(folder / "catch.nc"), catch._prediction.cores):
-        write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
-        write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
-        if output.by:
-            write_csv(catch.at_age(output.by, **shown), folder / _BY)
-            write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
-        if catch._layout.length:
-            write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
-        write_exports(
-            catch,
-            folder,
-            formats=output.formats,
-            year=output.year,
-            plus_group=output.plus_group,
-            **output.options,
-        )
-        catch.report(folder / "report.html", output.by, **shown, polygons=analysis.polygons)
+    catch.save(folder / "catch.nc")
+    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
+    if output.by:
+        write_csv(catch.at_age(output.by, **shown), folder / _BY)
+        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
+    if catch._layout.length:
+        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+    write_exports(
+        catch,
+        folder,
+        formats=output.formats,
+        year=output.year,
+        plus_group=output.plus_group,
+        **output.options,
+    )

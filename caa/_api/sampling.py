@@ -1,6 +1,7 @@
 """From a model that is set up to its draws: as many as were asked for, or as the catch needs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,7 @@ def add_draws(
     progress: bool,
     journal: Journal | None = None,
     restart: int | None = None,
+    meanwhile: Callable[[], None] | None = None,
 ) -> StoredFit:
     """The fit with more draws in each chain. With a seed to `restart` from, they warm up again."""
     posterior, layout = stored.posterior, stored.posterior.layout
@@ -48,6 +50,7 @@ def add_draws(
         cores=cores,
         progress=progress,
         journal=journal,
+        meanwhile=meanwhile,
     )
     round_effects(layout, more)
     more |= {name: np.concatenate([x, more[name]], axis=1) for name, x in posterior.draws.items()}

@@ -5,7 +5,7 @@ not depend on the number of workers, and a saved chain goes on as if it had neve
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
 from typing import Any
@@ -48,6 +48,7 @@ def _legs(
     seed: int,
     until: int,
     cores: int,
+    meanwhile: Callable[[], None] | None,
 ) -> Generator[Leg, None, None]:
     if not starts:
         return
@@ -63,6 +64,8 @@ def _legs(
         return
     with workers(min(cores, len(starts)), _set_up_worker, *arguments) as pool:
         running = {pool.submit(_run_leg, n, start, seed, until) for n, start in starts.items()}
+        if meanwhile:
+            meanwhile()
         while running:
             done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
@@ -99,6 +102,7 @@ def run_chains(
     cores: int,
     progress: bool,
     journal: Journal | None = None,
+    meanwhile: Callable[[], None] | None = None,
 ) -> tuple[list[Snapshot], dict[str, Array]]:
     """Add `draws` to each chain, from its snapshot or anew. Return their ends and the draws."""
     begun = starts[0].sweep if starts[0] else 0
@@ -124,7 +128,7 @@ def run_chains(
             while journal and unfinished(number) and (done := journal.read(number, ends[number])):
                 take(number, *done)
         left = {number: end for number, end in enumerate(ends) if unfinished(number)}
-        with closing(_legs(layout, schedule, left, seed, until, cores)) as legs:
+        with closing(_legs(layout, schedule, left, seed, until, cores, meanwhile)) as legs:
             for number, snapshot, kept in legs:
                 if journal:
                     journal.write(number, ends[number], snapshot, kept)

@@ -6,7 +6,7 @@ import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -26,33 +26,42 @@ from caa._output.report.figures import KINDS
 from caa._output.report.view import View
 from caa._predict.design_based.opinion import RESAMPLES, percent
 from caa._predict.summaries import By, names_in
+from caa._util.background import begun
 from caa._util.files import replacing
 from caa._util.messages import listing, recording
-from caa._util.parallel import _start_method, workers
 from caa._util.plotting import style
 from caa._version import __version__
 
 _MOST_PANELS = 12
-_MOST_WORKERS = 6
-Images = dict[str, Callable[[], str]]
-# Forked workers find their views here, since a catch is too large to send.
-_views: dict[int, View] = {}
+_MOST_HELPERS = 5
+PathLike = str | os.PathLike[str]
 
 
-def write_report(view: View, path: str | os.PathLike[str], by: By) -> None:
-    """See `Catch.report`."""
+@cache
+def template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
+
+
+@contextmanager
+def reporting(view: View, by: By) -> Iterator[Callable[[PathLike], None]]:
+    """Yield a function that writes the report. Other cores draw its figures meanwhile."""
     names = names_in(by)
-    with replacing(Path(path).expanduser()) as scratch:
-        # What the figures share is worked out before the workers start.
-        view.verdict, view.few, view.at_age(names)
-        with _drawing(view, _figures(view, names)) as images:
-            contents = _contents(view, names) | {"images": images}
-            page = environment.from_string(template).render(contents)
-        scratch.write_text(page, encoding="utf-8", errors="replace")
+    # What the figures share is worked out before they are shared out.
+    view.few, view.at_age(names)
+    figures = _figures(view, names)
+    helpers = min(view.catch._prediction.cores - 1, _MOST_HELPERS)
+    with begun([partial(_image, view, *job) for job in figures.values()], helpers) as drawn:
+
+        def write(path: PathLike) -> None:
+            with replacing(Path(path).expanduser()) as scratch:
+                contents = _contents(view, names)
+                page = template().render(contents, images=dict(zip(figures, drawn(), strict=True)))
+                scratch.write_text(page, encoding="utf-8", errors="replace")
+
+        yield write
 
 
 def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
@@ -62,35 +71,18 @@ def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
         "effects": view.terms,
         "residuals": view.layout.length and len(aged),
         "fit": True,
-        "length": view.layout.length,
         "map": view.areas,
         "area_effects": map_figures.area_terms(view),
         "cohorts": view.years is not None,
         "coverage": view.cell_columns,
     }
-    found: dict[str, tuple[Any, ...]] = {k: (k,) for k in (*wanted, *KINDS) if wanted.get(k, True)}
+    found: dict[str, tuple[Any, ...]] = {}
     if by and len(view.at_age(by)) <= _MOST_PANELS * len(view.ages):
         found["by"] = "age", by
-    return found
-
-
-@contextmanager
-def _drawing(view: View, figures: dict[str, tuple[Any, ...]]) -> Iterator[Images]:
-    """For each figure, a function that gives its image. Workers draw them if they can fork."""
-    cores = min(view.catch._prediction.cores, _MOST_WORKERS)
-    if cores == 1 or _start_method() != "fork":
-        yield {name: partial(_image, view, *job) for name, job in figures.items()}
-        return
-    _views[id(view)] = view
-    try:
-        with workers(cores) as pool:
-            yield {k: pool.submit(_image_of, id(view), *job).result for k, job in figures.items()}
-    finally:
-        del _views[id(view)]
-
-
-def _image_of(view: int, kind: str, *by: By) -> str:
-    return _image(_views[view], kind, *by)
+    # These need the design-based estimate, which the first process works out in any case.
+    last = {"length": view.layout.length, "design_based": True}
+    wanted |= {kind: True for kind in KINDS if kind not in wanted | last} | last
+    return found | {kind: (kind,) for kind, has in wanted.items() if has}
 
 
 def _contents(view: View, by: list[str]) -> dict[str, Any]:
