@@ -2,13 +2,16 @@
 
 import os
 import shutil
-from contextlib import ExitStack, nullcontext
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from caa._api.analysis import prepare_analysis
 from caa._api.catch import Catch
+from caa._api.fit import Fit
 from caa._api.model import sample
+from caa._input.data import Landings
 from caa._output.exports import FILES, write_exports
 from caa._output.report.areas import find_areas
 from caa._output.report.view import View
@@ -75,23 +78,13 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             journal = None if out is None else Path(out).expanduser() / _JOURNAL
             prepared = replace(prepared, journal=journal, meanwhile=folder and _load_report)
             fit = sample(prepared, **analysis.sampler, progress=progress)
-            output = analysis.output
-            with ExitStack() as drawing:
-                try:
-                    catch = fit._predict(landings, [], output.plus_group, lengths=bool(folder))
-                    if folder:
-                        from caa._output.report.page import reporting
-
-                        view = View(catch, **output.summary, polygons=analysis.polygons)
-                        write_report = drawing.enter_context(reporting(view, output.by))
-                finally:
-                    # No failure may lose the fit.
-                    if folder:
-                        fit.save(folder / "fit.nc")
-                catch._warn_of_checks(output.plus_group)
-                if folder:
-                    _write(catch, analysis, folder)
-                    write_report(folder / "report.html")
+            plus_group = analysis.output.plus_group
+            if folder:
+                catch = _predict_and_save(fit, landings, plus_group, folder / "fit.nc")
+                _write(catch, analysis, folder)
+            else:
+                catch = fit._predict(landings, [], plus_group)
+                catch._warn_of_checks(plus_group)
     if journal:
         shutil.rmtree(journal, ignore_errors=True)
     return catch
@@ -103,23 +96,39 @@ def _load_report() -> None:
     template()
 
 
+def _predict_and_save(fit: Fit, landings: Landings, plus_group: int | None, path: Path) -> Catch:
+    """The fit is saved whatever becomes of the prediction, whose threads leave some time over."""
+    with ThreadPoolExecutor(1) as thread:
+        saved = thread.submit(fit.save, path)
+        if fit._cores == 1:
+            saved.result()
+        catch = fit._predict(landings, [], plus_group, lengths=True)
+    saved.result()
+    return catch
+
+
 def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
+    from caa._output.report.page import reporting
+
     output, shown = analysis.output, analysis.output.summary
-    # This adds to the notes, which are saved too.
-    write_csv(catch.design_based(**shown), folder / "design_based.csv")
-    catch.save(folder / "catch.nc")
-    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
-    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
-    if output.by:
-        write_csv(catch.at_age(output.by, **shown), folder / _BY)
-        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
-    if catch._layout.length:
-        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
-    write_exports(
-        catch,
-        folder,
-        formats=output.formats,
-        year=output.year,
-        plus_group=output.plus_group,
-        **output.options,
-    )
+    with reporting(View(catch, **shown, polygons=analysis.polygons), output.by) as write_report:
+        catch._warn_of_checks(output.plus_group)
+        # This adds to the notes, which are saved too.
+        write_csv(catch.design_based(**shown), folder / "design_based.csv")
+        catch.save(folder / "catch.nc")
+        write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+        write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
+        if output.by:
+            write_csv(catch.at_age(output.by, **shown), folder / _BY)
+            write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
+        if catch._layout.length:
+            write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+        write_exports(
+            catch,
+            folder,
+            formats=output.formats,
+            year=output.year,
+            plus_group=output.plus_group,
+            **output.options,
+        )
+        write_report(folder / "report.html")

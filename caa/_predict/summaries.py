@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +20,7 @@ from caa._predict.totals import Prediction, Totals
 from caa._util.arguments import check_interval, is_whole, tails
 from caa._util.arrays import Array
 from caa._util.labelled import Labelled
-from caa._util.messages import Advice, InputError, recording, suggest
+from caa._util.messages import Advice, InputError, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -154,10 +153,7 @@ class _Summaries:
     def _rough_numbers(self, group: NDArray[np.intp]) -> Array:
         """Posterior means by (group, class) from a few draws, scaled to sum to the whole catch."""
         prediction = self._prediction
-        posterior, step = prediction.posterior, -(-prediction.count // _ROUGH_DRAWS)
-        few = replace(posterior, draws={name: x[:, ::step] for name, x in posterior.draws.items()})
-        with recording(mute=True):
-            totals = Prediction(few, prediction.landings, prediction.cores).at_age(group)
+        totals = prediction.thinned(-(-prediction.count // _ROUGH_DRAWS)).at_age(group)
         number = totals.number.mean(axis=0) * totals.scale[:, None]
         whole = self._at_age(None, None, total=False)["number"].mean(axis=(0, 1)).ravel()
         return number * whole / np.where(whole > 0, number.sum(axis=0), 1)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,7 +76,18 @@ class Prediction:
         self.layout = posterior.layout
         self.cells = Cells(self.layout, landings)
         self.model = CellModel(self.layout, self.cells)
-        self.count = posterior.shape[0] * posterior.shape[1]
+
+    @property
+    def count(self) -> int:
+        return self.posterior.shape[0] * self.posterior.shape[1]
+
+    def thinned(self, step: int) -> "Prediction":
+        """The prediction from one draw in `step`."""
+        few = copy(self)
+        few.__dict__.pop("calibration", None)
+        draws = {name: x[:, ::step] for name, x in self.posterior.draws.items()}
+        few.posterior = replace(self.posterior, draws=draws)
+        return few
 
     @cached_property
     def calibration(self) -> Calibration | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, FixedFormatter, FixedLocator
 
 from caa._util.messages import InputError
 from caa._util.plotting import COLOURS, Figure
@@ -41,6 +41,7 @@ def grid(
         for share in shares:
             wide = (width - left - right - gap * (len(shares) - 1)) * share / sum(shares)
             ax = figure.add_axes(tuple(np.array([x, y, wide, height]) / np.tile(size, 2)))
+            ax.set_label("panel")
             ax.set_title("", y=1)
             ax.xaxis.set_label_coords(0.5, -0.3 / height)
             ax.yaxis.set_label_coords(-0.55 / wide, 0.5)
@@ -88,7 +89,11 @@ def label_axis(axis: Any, places: Any, labels: Sequence[object], most: int) -> N
         # A long run of ages or years is read more easily at round numbers.
         step = next(x for x in (5, 10, 20, 50, step) if x >= step)
         first = -numbers[0] % step
-    axis.set_ticks(np.asarray(places)[first::step], [shorten(x) for x in labels[first::step]])
+    places = np.asarray(places)[first::step]
+    # `set_ticks` would make each tick at once.
+    axis.set_view_interval(places.min(), places.max())
+    axis.set_major_locator(FixedLocator(places))
+    axis.set_major_formatter(FixedFormatter([shorten(x) for x in labels[first::step]]))
     axis.grid(visible=False)
 
 

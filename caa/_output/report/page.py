@@ -23,6 +23,7 @@ from caa._output.checks.convergence import advise
 from caa._output.checks.grades import FAIL, WARN
 from caa._output.report import map_figures, tables
 from caa._output.report.figures import KINDS
+from caa._output.report.ticks import stamp_ticks
 from caa._output.report.view import View
 from caa._predict.design_based.opinion import RESAMPLES, percent
 from caa._predict.summaries import By, names_in
@@ -148,6 +149,7 @@ def _image(view: View, kind: str, *by: By) -> str:
         # The browser's fonts draw the text, and they have more glyphs than ours.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = KINDS[kind](view, *by)
+        stamp_ticks(figure)
         # savefig would draw the figure twice.
         FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None})
     return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
