@@ -6,6 +6,7 @@ import resource
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
@@ -55,7 +56,7 @@ def test_convergence_as_given(benchmark, shared, tmp_path):
 
 @pytest.mark.parametrize("formulas", [None, 1], ids=["report", "default"])
 @pytest.mark.parametrize("name", ["cod", "herring", "blue_whiting"])
-def test_against_an_earlier_release(benchmark, shared, tmp_path, name, formulas):
+def test_against_an_earlier_release(shared, tmp_path, name, formulas):
     """Effective draws per CPU second. CAA_RELEASE names a built checkout of the other release."""
     if not (release := os.environ.get("CAA_RELEASE")):
         pytest.skip("CAA_RELEASE is not set")
@@ -63,7 +64,13 @@ def test_against_an_earlier_release(benchmark, shared, tmp_path, name, formulas)
     path = shared / "data" / name
     if formulas and name == "blue_whiting":
         pytest.skip("its length_only makes it the report's model")
-    ours = benchmark.pedantic(estimate, (path, tmp_path), options, rounds=1)
-    theirs = estimate(path, tmp_path, package=release, **options)
-    ratios = {x: ours[x] / ours["cpu"] / theirs[x] * theirs["cpu"] for x in ("ess", "all_ess")}
-    print(f"\n{name}, {formulas}: {ratios}\nours {ours}\ntheirs {theirs}")
+    runs = []
+    # The least of many effective sample sizes varies much from seed to seed.
+    for seed in range(1, 5):
+        for package in None, release:
+            found = estimate(path, tmp_path, package=package, seed=seed, **options)
+            runs.append(found | {"who": "theirs" if package else "ours"})
+    means = pd.DataFrame(runs).groupby("who").mean()
+    rates = means[["ess", "all_ess"]].div(means["cpu"], axis=0)
+    print(f"\n{name}, {formulas}: {(rates.loc['ours'] / rates.loc['theirs']).to_dict()}\n{means}")
+    assert means["rhat"]["ours"] <= 1.01
