@@ -17,6 +17,16 @@ from numpy.random.c_distributions cimport binomial_t, random_binomial
 from caa._kernels.elementwise cimport bits_of, bounded, exponentiate, take_log, uniform
 from caa._kernels.vector cimport add_scaled, cloned, dot
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define CAA_PREFETCH(x) __builtin_prefetch(x)
+    #else
+    #define CAA_PREFETCH(x)
+    #endif
+    """
+    void prefetch "CAA_PREFETCH"(const double *x) noexcept nogil
+
 # A component this far below a group's best, in logs, is lost in rounding.
 cdef double NEGLIGIBLE = -100
 # A group of more fish than this is drawn by binomials, and not fish by fish.
@@ -307,7 +317,7 @@ cdef class Groups:
 
         With `with_value`, returns the log likelihood, up to a constant that `weigh` sets.
         """
-        cdef Py_ssize_t b, k, classes = logits.shape[1]
+        cdef Py_ssize_t b, k, ahead, fetched = 0, classes = logits.shape[1]
         cdef Batch batch
         cdef double value = 0, total
         with nogil:
@@ -316,6 +326,11 @@ cdef class Groups:
             size_slope[:, :] = 0
             for b in range(self.unit.shape[0]):
                 batch, total = self._batch(b), 0
+                # Thousands of units outgrow the cache, so their densities are fetched in good time.
+                ahead = self.start[min(b + 3, self.unit.shape[0])] * self.components
+                while fetched < ahead:
+                    prefetch(&self.density[fetched])
+                    fetched += 8
                 for k in range(classes):
                     total += self.softmax[b, k]
                 add_scaled(

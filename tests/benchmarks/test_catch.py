@@ -136,18 +136,24 @@ def test_ten_times_the_hauls_per_effective_draw(benchmark, defaults, aged):
     formulas = FORMULAS if defaults == "report" else FORMULAS[:1]
     model = caa.Model(*formulas, ages=(1, 12), defaults=defaults)
 
-    def cost(units, draws=1000):
+    def cost(units, seed, draws=1000):
         samples = fishery(units, aged=aged)[1].samples
         landings = samples[["quarter", "gear", "area"]].drop_duplicates().head(100)
-        options = {"draws": draws, "warmup": draws // 2, "chains": 2, "cores": 1, "seed": 1}
+        options = {"draws": draws, "warmup": draws // 2, "chains": 2, "cores": 1, "seed": seed}
         began = time.process_time()
         fit = model.fit(samples, progress=False, **options)
         table = fit.predict(landings.assign(weight=1e4)).at_age()
         ess = table["ess"][table["number"] >= 0.01 * table["number"].sum()]
         return np.array([time.process_time() - began, ess.min(), ess.median()])
 
-    cost(300, draws=10)
-    small, large = cost(300), benchmark.pedantic(cost, (3000,), rounds=1)
+    def in_turn():
+        # The machine's speed drifts, so short runs lie on both sides of the long ones.
+        sizes = np.array([300, 300, 3000, 300, 300, 3000, 300, 300])
+        found = np.array([cost(units, seed) for seed, units in enumerate(sizes.tolist(), start=1)])
+        return found[sizes == 300].mean(axis=0), found[sizes == 3000].mean(axis=0)
+
+    cost(300, 1, draws=10)
+    small, large = benchmark.pedantic(in_turn, rounds=1)
     time_ratio, least, median = large / small
     report(
         benchmark,
