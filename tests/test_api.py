@@ -319,7 +319,7 @@ RUNS = {
 def test_files(inputs, monkeypatch):
     # Drawing takes most of the time, and the figures have tests of their own.
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
-    monkeypatch.setattr(caa.Catch, "report", lambda _, path, *__, **___: path.touch())
+    monkeypatch.setattr("caa._output.report.page._image", lambda *_: "")
     caa.survey.simulate(".", quarters=[1], seed=1)
     found = []
     for number, (name, words) in enumerate(RUNS.items()):

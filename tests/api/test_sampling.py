@@ -59,7 +59,7 @@ def test_a_killed_run_goes_on_unless_its_data_changed(analysis, monkeypatch, cha
         return leg(number, snapshot, seed, *rest)
 
     monkeypatch.setattr(run, "_run_leg", counted)
-    monkeypatch.setattr(caa.Catch, "report", lambda *args, **options: None)
+    monkeypatch.setattr("caa._output.report.page._image", lambda *_: "")
     with pytest.raises(KeyboardInterrupt):
         caa.run(analysis, out, progress=False)
     last = out / ".unfinished" / "1-0.leg"

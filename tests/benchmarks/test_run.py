@@ -33,9 +33,9 @@ print(time.perf_counter() - began)
 """
 
 
-@pytest.mark.parametrize("defaults", ["report", "flexible"])
-def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults):
-    """In wall time, so the cores must be idle. Each figure is the best of three."""
+@pytest.mark.parametrize(("defaults", "turns"), [("report", 15), ("flexible", 3)])
+def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults, turns):
+    """In wall time, so the cores must be idle. The two take turns, and the figures are medians."""
     # Installed packages have their bytecode.
     environment = {k: x for k, x in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     options = {"capture_output": True, "check": True, "cwd": tmp_path, "env": environment}
@@ -50,14 +50,14 @@ def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults):
         lines = path.read_text().splitlines()
         path.chmod(0o644)
         path.write_text("\n".join(x for x in lines if "~ log(" not in x))
-    for turn in range(3):
+    for turn in range(turns):
         script, calls = timed("-c", ESTIMATE, path)
         found.append([timed("-m", "caa", "run", path, "-o", str(turn))[0], script, float(calls)])
-    run, script, calls = np.min(found, axis=0)
-    print(
-        f"\n{defaults}, caa run: {run:.1f} s, which is {run / calls:.2f} times fit() and predict(),"
-    )
-    print(f"and {run / script:.2f} times a script that starts Python and calls only those.")
+    run, script, calls = np.transpose(found)
+    low, middle, high = np.quantile(run / calls, [0.25, 0.5, 0.75])
+    print(f"\n{defaults}, caa run: {np.median(run):.1f} s")
+    print(f"Over fit() and predict(): {middle:.2f}, with quartiles {low:.2f} and {high:.2f}")
+    print(f"Over a script that starts Python and calls only those: {np.median(run / script):.2f}")
     megabytes = sum(file.stat().st_size for file in (tmp_path / "0").glob("*.nc")) / 1e6
     print(f"The saved files: {megabytes:.1f} MB")
     assert 0 < megabytes < 40

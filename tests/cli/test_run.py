@@ -178,7 +178,7 @@ def test_a_run_killed_while_it_writes_leaves_the_earlier_results(analysis, earli
     out, before = earlier
     script = (
         "import os, sys, caa, caa._cli\n"
-        "caa.Catch.report = lambda *_, **__: os.kill(os.getpid(), 9)\n"
+        "caa.Catch.at_length = lambda *_, **__: os.kill(os.getpid(), 9)\n"
         "caa._cli.main(sys.argv[1:])"
     )
     command = [sys.executable, "-c", script, "run", analysis(), "-o", out]

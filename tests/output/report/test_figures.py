@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import caa
+from caa._output.report.ticks import stamp_ticks
 
 
 def test_numbers_are_those_of_the_table(catch):
@@ -45,6 +46,17 @@ def test_nothing_is_cut_off_at_the_edges(catch, kind, by):
     drawn = figure.get_tightbbox()
     assert (drawn.min >= -0.01).all()
     assert (drawn.max <= figure.get_size_inches() + 0.01).all()
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("kind", ["design_based", "correlation", "coverage", "effects"])
+def test_stamped_ticks_look_like_matplotlibs_own(catch, kind):
+    plain, stamped = catch.plot(kind=kind), catch.plot(kind=kind)
+    stamp_ticks(stamped)
+    assert not len(stamped.axes[0].get_xticks())
+    for figure in plain, stamped:
+        figure.canvas.draw()
+    assert bytes(stamped.canvas.buffer_rgba()) == bytes(plain.canvas.buffer_rgba())
 
 
 @pytest.mark.parametrize(
