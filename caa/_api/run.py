@@ -76,7 +76,8 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             else writing(out, stale, always=always, keep=_FIT) as folder
         ):
             journal = None if out is None else Path(out).expanduser() / _JOURNAL
-            prepared = replace(prepared, journal=journal, meanwhile=folder and _load_report)
+            meanwhile = _load_report if folder else None
+            prepared = replace(prepared, journal=journal, meanwhile=meanwhile)
             fit = sample(prepared, **analysis.sampler, progress=progress)
             plus_group = analysis.output.plus_group
             if folder:

@@ -1,12 +1,20 @@
 import multiprocessing
 import os
+import sys
 import time
 from functools import partial
 
 import pytest
 
 from caa._util.background import begun
-from caa._util.parallel import _start_method
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="helpers are forked on Linux only")
+
+
+@pytest.fixture(autouse=True)
+def forking(monkeypatch):
+    """The test runner's own threads would rule it out."""
+    monkeypatch.setattr("caa._util.background._start_method", lambda: "fork")
 
 
 @pytest.mark.parametrize("helpers", [0, 1, 3])
@@ -15,14 +23,8 @@ def test_results_come_in_the_order_of_the_tasks(helpers):
         assert results() == [i * i for i in range(9)]
 
 
-@pytest.fixture
-def forking():
-    if _start_method() != "fork":
-        pytest.skip("this process cannot fork safely")
-
-
 @pytest.mark.parametrize("fate", ["done", "error", "killed"])
-def test_a_fork_does_the_first_task_or_else_it_is_done_again(forking, fate):
+def test_a_fork_does_the_first_task_or_else_it_is_done_again(fate):
     ours, started = os.getpid(), multiprocessing.get_context("fork").Event()
 
     def task():
@@ -44,7 +46,7 @@ def test_a_tasks_error_is_raised():
         results()
 
 
-def test_an_error_in_the_block_ends_the_forks(forking):
+def test_an_error_in_the_block_ends_the_forks():
     before = set(multiprocessing.active_children())
     with pytest.raises(KeyError), begun([partial(time.sleep, 1e4)], 1):
         raise KeyError

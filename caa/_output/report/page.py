@@ -68,7 +68,7 @@ def reporting(view: View, by: By) -> Iterator[Callable[[PathLike], None]]:
 def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
     """The kind and arguments of each figure that this catch has, the slowest first."""
     aged = view.layout.dataset.samples.fish.dropna(subset=["age", "length"])
-    wanted = {
+    wanted: dict[str, Any] = {
         "effects": view.terms,
         "residuals": view.layout.length and len(aged),
         "fit": True,
