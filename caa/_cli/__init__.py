@@ -16,8 +16,8 @@ from importlib import import_module
 from caa._util.messages import InputError
 from caa._version import __version__
 
-# New objects between two collections of garbage.
-_GARBAGE = 50_000
+# New objects between two collections of garbage. One analysis leaves too little to look for.
+_GARBAGE, _GARBAGE_IN_RUN = 50_000, 1_000_000
 COMMANDS = {
     "demo": "simulate an analysis and run it",
     "check": "report the faults in an analysis, without sampling",
@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     if argv is None:
         # The process is ours. Collecting garbage among the imports, and at the exit, frees little.
-        gc.set_threshold(_GARBAGE)
+        gc.set_threshold(_GARBAGE_IN_RUN if sys.argv[1:2] == ["run"] else _GARBAGE)
         atexit.register(gc.freeze)
     words = sys.argv[1:] if argv is None else list(argv)
     args = build_parser(words[:1]).parse_args(words)
