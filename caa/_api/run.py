@@ -2,9 +2,9 @@
 
 import os
 import shutil
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from caa._api.analysis import prepare_analysis
@@ -30,32 +30,33 @@ _FIT = ("fit.nc",)
 def run(analysis: PathLike, output: PathLike | None = None, *, progress: bool = True) -> Catch:
     """Estimate the catch at age as an analysis.toml describes, just as ``caa run`` does.
 
-    Parameters
-    ----------
-    analysis : path
-        An analysis.toml, or the folder that holds one.
-    output : path, optional
-        The folder for the tables, exports, report and saved files. Earlier results there are
-        replaced whole, and only if the run succeeds. Without it, nothing is written.
-    progress : bool
-        Whether to show a bar in a terminal or notebook, and to print notes.
+        Parameters
+        ----------
+        analysis : path
+            An analysis.toml, or the folder that holds one.
+        output : path, optional
+            The folder for the tables, exports, report and saved files. Earlier results there are
+            replaced whole, and only if the run succeeds. Without it, nothing is written.
+        progress : bool
+            Whether to show a bar in a terminal or notebook, and to print notes.
 
-    Returns
-    -------
-    Catch
-        It has every modelled age, so give its methods the `plus_group` that you want.
+        Returns
+        -------
+        Catch
+            It has every modelled age, so give its methods the `plus_group` that you want.
 
-    Examples
-    --------
-    >>> from pathlib import Path
-    >>> _ = Path("quick.toml").write_text('''
-    ... data = { samples = "samples.csv", landings = "landings.csv" }
-    ... model = { formulas = ["age ~ quarter"] }
-    ... sampler = { draws = 20, warmup = 20, chains = 1, seed = 1 }
-    ... ''')
-    >>> catch = caa.run("quick.toml", progress=False)
-    >>> catch.at_age().columns[:3].tolist()
-    ['age', 'number', 'sd']
+        Examples
+        --------
+        >>> from importlib import import_module
+    from pathlib import Path
+        >>> _ = Path("quick.toml").write_text('''
+        ... data = { samples = "samples.csv", landings = "landings.csv" }
+        ... model = { formulas = ["age ~ quarter"] }
+        ... sampler = { draws = 20, warmup = 20, chains = 1, seed = 1 }
+        ... ''')
+        >>> catch = caa.run("quick.toml", progress=False)
+        >>> catch.at_age().columns[:3].tolist()
+        ['age', 'number', 'sd']
     """
     return run_analysis(read_analysis(analysis), output, progress)
 
@@ -76,60 +77,61 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             else writing(out, stale, always=always, keep=_FIT) as folder
         ):
             journal = None if out is None else Path(out).expanduser() / _JOURNAL
-            meanwhile = _load_report if folder else None
+            meanwhile = _load_writers if folder else None
             prepared = replace(prepared, journal=journal, meanwhile=meanwhile)
             fit = sample(prepared, **analysis.sampler, progress=progress)
-            plus_group = analysis.output.plus_group
             if folder:
-                catch = _predict_and_save(fit, landings, plus_group, folder / "fit.nc")
-                _write(catch, analysis, folder)
+                catch = _predict_and_write(fit, landings, analysis, folder)
             else:
-                catch = fit._predict(landings, [], plus_group)
-                catch._warn_of_checks(plus_group)
+                catch = fit._predict(landings, [], analysis.output.plus_group)
+                catch._warn_of_checks(analysis.output.plus_group)
     if journal:
         shutil.rmtree(journal, ignore_errors=True)
     return catch
 
 
-def _load_report() -> None:
+def _load_writers() -> None:
     from caa._output.report.page import template
 
     template()
+    import_module("caa._util.netcdf")
 
 
-def _predict_and_save(fit: Fit, landings: Landings, plus_group: int | None, path: Path) -> Catch:
-    """The fit is saved whatever becomes of the prediction, whose threads leave some time over."""
-    with ThreadPoolExecutor(1) as thread:
-        saved = thread.submit(fit.save, path)
-        if fit._cores == 1:
-            saved.result()
-        catch = fit._predict(landings, [], plus_group, lengths=True)
-    saved.result()
+def _predict_and_write(fit: Fit, landings: Landings, analysis: Analysis, folder: Path) -> Catch:
+    output = analysis.output
+    with ExitStack() as drawing:
+        try:
+            from caa._output.report.page import reporting
+
+            catch = fit._predict(landings, [], output.plus_group, lengths=True)
+            view = View(catch, **output.summary, polygons=analysis.polygons)
+            write_report = drawing.enter_context(reporting(view, output.by))
+        finally:
+            # No failure may lose the fit. It is saved while other cores draw.
+            fit.save(folder / "fit.nc")
+        catch._warn_of_checks(output.plus_group)
+        _write(catch, analysis, folder)
+        write_report(folder / "report.html")
     return catch
 
 
 def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
-    from caa._output.report.page import reporting
-
     output, shown = analysis.output, analysis.output.summary
-    with reporting(View(catch, **shown, polygons=analysis.polygons), output.by) as write_report:
-        catch._warn_of_checks(output.plus_group)
-        # This adds to the notes, which are saved too.
-        write_csv(catch.design_based(**shown), folder / "design_based.csv")
-        catch.save(folder / "catch.nc")
-        write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
-        write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
-        if output.by:
-            write_csv(catch.at_age(output.by, **shown), folder / _BY)
-            write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
-        if catch._layout.length:
-            write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
-        write_exports(
-            catch,
-            folder,
-            formats=output.formats,
-            year=output.year,
-            plus_group=output.plus_group,
-            **output.options,
-        )
-        write_report(folder / "report.html")
+    # This adds to the notes, which are saved too.
+    write_csv(catch.design_based(**shown), folder / "design_based.csv")
+    catch.save(folder / "catch.nc")
+    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
+    if output.by:
+        write_csv(catch.at_age(output.by, **shown), folder / _BY)
+        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
+    if catch._layout.length:
+        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+    write_exports(
+        catch,
+        folder,
+        formats=output.formats,
+        year=output.year,
+        plus_group=output.plus_group,
+        **output.options,
+    )

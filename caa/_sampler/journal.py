@@ -43,19 +43,20 @@ class Journal:
         """The end and the draws of the leg from `start`, unless it is missing or damaged."""
         try:
             with self._path(chain, start).open("rb") as file:
-                about = json.loads(file.readline())
+                checksum = int(file.readline())
+                about = json.loads(_checked(file.readline(), checksum))
                 arrays, draws = (
                     {name: _next(file, *kind) for name, kind in about[part].items()}
                     for part in ("arrays", "draws")
                 )
             return Snapshot(arrays, about["random"], about["sweep"]), draws
-        except (OSError, KeyError, TypeError, ValueError):
+        except (OSError, ValueError):
             return None
 
     def write(
         self, chain: int, start: Snapshot | None, end: Snapshot, draws: dict[str, Array]
     ) -> None:
-        """A line of JSON, then the arrays end to end. NumPy's archives take three times as long."""
+        """A checksum, a line of JSON, then the arrays end to end. NumPy's archives are slow."""
         about: dict[str, Any] = {"random": end.random, "sweep": end.sweep}
         each = []
         for part, arrays in ("arrays", end.arrays), ("draws", draws):
@@ -66,8 +67,9 @@ class Journal:
         if not self.folder.exists():
             self.folder.mkdir()
             (self.folder / "run.json").write_text(self._index, "utf-8")
+        line = f"{json.dumps(about)}\n".encode()
         with self._path(chain, start).open("wb") as file:
-            file.writelines([f"{json.dumps(about)}\n".encode(), *each])
+            file.writelines([b"%d\n" % crc32(line), line, *each])
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -75,9 +77,13 @@ class Journal:
 
 def _next(file: BinaryIO, shape: list[int], kind: str, checksum: int) -> Array:
     numbers = file.read(math.prod(shape) * np.dtype(kind).itemsize)
-    if crc32(numbers) != checksum:
+    return np.frombuffer(_checked(numbers, checksum), kind).reshape(shape)
+
+
+def _checked(content: bytes, checksum: int) -> bytes:
+    if crc32(content) != checksum:
         raise ValueError("damaged")
-    return np.frombuffer(numbers, kind).reshape(shape)
+    return content
 
 
 def _fingerprint(layout: Layout, settings: Any) -> str:

@@ -48,8 +48,16 @@ def analysis(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("changed", [False, True])
-def test_a_killed_run_goes_on_unless_its_data_changed(analysis, monkeypatch, changed):
+@pytest.mark.parametrize(
+    ("changed", "damage"),
+    [
+        (False, lambda leg: leg[:-50]),
+        (False, lambda leg: leg[:-50] + b"?" * 50),
+        (False, lambda leg: leg.replace(b'"sweep": 100', b'"sweep": 101')),
+        (True, bytes),
+    ],
+)
+def test_a_killed_run_goes_on_unless_its_data_changed(analysis, monkeypatch, changed, damage):
     legs, leg, out = [], run._run_leg, analysis / "out"
 
     def counted(number, snapshot, seed, *rest):
@@ -63,7 +71,7 @@ def test_a_killed_run_goes_on_unless_its_data_changed(analysis, monkeypatch, cha
     with pytest.raises(KeyboardInterrupt):
         caa.run(analysis, out, progress=False)
     last = out / ".unfinished" / "1-0.leg"
-    last.write_bytes(last.read_bytes()[:-50])
+    last.write_bytes(damage(last.read_bytes()))
     if changed:
         simulate(10, 7).to_csv(analysis / "samples.csv", index=False)
     caa.run(analysis, out, progress=False)

@@ -164,7 +164,7 @@ def effects(view: View) -> Figure:
     chart, layout = _map(view, _by_area(view)), view.layout
     width = min(8.4 / len(terms) - 0.3, 6.0)
     figure, axes = parts.grid([[1] * len(terms)], chart.height(width), bottom=0.9, gap=0.3)
-    number = view.draws()["number"].mean(axis=(0, 1)).ravel() + 1e-9
+    number = view.class_shares()
     rows = pd.DataFrame({column: chart.labels})
     for ax, (response, placed) in zip(axes, terms.items(), strict=True):
         # A fixed factor has no effect for an area that it has not seen.

@@ -46,18 +46,12 @@ def _at(view: View, placed: list[tuple[Submodel, Block]], table: pd.DataFrame) -
     return np.concatenate([x.reshape(*x.shape[:2], -1) for x in found], axis=2)
 
 
-def _shares(view: View) -> Array:
-    """Each class's share of the catch."""
-    number = view.catch._at_age(None, None, False)["number"].mean(axis=(0, 1)).ravel() + 1e-9
-    return number / number.sum()
-
-
 def _curve(view: View, ax: Any, placed: list[Any], sampled: pd.DataFrame) -> None:
     (column,), submodel, layout = sampled.columns, placed[0][0], view.layout
     x = np.linspace(sampled[column].min(), sampled[column].max(), _CURVE_POINTS)
     draws = _at(view, placed, pd.DataFrame({column: x}))
     if submodel is layout.age:
-        shares = softmax(np.log(_shares(view)) + draws, axis=2)
+        shares = softmax(np.log(view.class_shares()) + draws, axis=2)
         shares = shares.reshape(*shares.shape[:2], -1, len(layout.ages)).sum(axis=2)
         shown = np.sort(np.argsort(-shares.mean(axis=(0, 1)))[:_MOST_AGES])
         draws, labels = 100 * shares[..., shown], [f"Age {age}" for age in layout.ages[shown]]
@@ -90,7 +84,7 @@ def _map(view: View, ax: Any, placed: list[Any], sampled: pd.DataFrame) -> None:
     draws = _at(view, placed, pd.DataFrame(grid[near], columns=sampled.columns))
     values = np.full(near.shape, np.nan)
     if submodel is layout.age:
-        shares, ages = _shares(view), np.resize(layout.ages, layout.age.classes)
+        shares, ages = view.class_shares(), np.resize(layout.ages, layout.age.classes)
         values[near] = (softmax(np.log(shares) + draws, axis=2) @ ages).mean(axis=0) - shares @ ages
         title = "Mean age (change in years)"
     else:

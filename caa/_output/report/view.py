@@ -57,6 +57,11 @@ class View:
         """Number, mean length and mean weight by (chain, draw, group, stock, age)."""
         return self.catch._at_age(by, self.plus_group, total)
 
+    def class_shares(self) -> Array:
+        """Each class's share of the catch, without the plus group."""
+        number = self.catch._at_age(None, None, False)["number"].mean(axis=(0, 1)).ravel() + 1e-9
+        return number / number.sum()
+
     def panels(self, by: By, total: bool = False) -> list[str]:
         """A title for each group and stock, in the order of the draws."""
         labels = self.catch._groups(by)[0]

@@ -31,6 +31,8 @@ def test_area_effects_follow_the_mean_age(catch):
     shown = catch.plot(kind="area_effects").axes[0].collections[0].get_array()
     effect = catch._prediction.posterior.flat["age.car(rectangle)"].mean(axis=0)
     assert shown.argmax() == (effect @ (np.arange(4) - 1.5)).argmax()
+    folded = catch.plot(kind="area_effects", plus_group=2).axes[0].collections[0].get_array()
+    np.testing.assert_allclose(folded, shown)
 
 
 def test_bubbles_are_each_years_shares(catch):
