@@ -2,7 +2,8 @@
 
 import os
 import shutil
-from contextlib import ExitStack, nullcontext
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -80,11 +81,13 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             meanwhile = _load_writers if folder else None
             prepared = replace(prepared, journal=journal, meanwhile=meanwhile)
             fit = sample(prepared, **analysis.sampler, progress=progress)
+            plus_group = analysis.output.plus_group
             if folder:
-                catch = _predict_and_write(fit, landings, analysis, folder)
+                catch = _predict_and_save(fit, landings, plus_group, folder / "fit.nc")
+                _write(catch, analysis, folder)
             else:
-                catch = fit._predict(landings, [], analysis.output.plus_group)
-                catch._warn_of_checks(analysis.output.plus_group)
+                catch = fit._predict(landings, [], plus_group)
+                catch._warn_of_checks(plus_group)
     if journal:
         shutil.rmtree(journal, ignore_errors=True)
     return catch
@@ -97,41 +100,42 @@ def _load_writers() -> None:
     import_module("caa._util.netcdf")
 
 
-def _predict_and_write(fit: Fit, landings: Landings, analysis: Analysis, folder: Path) -> Catch:
-    output = analysis.output
-    with ExitStack() as drawing:
-        try:
-            from caa._output.report.page import reporting
-
-            catch = fit._predict(landings, [], output.plus_group, lengths=True)
-            view = View(catch, **output.summary, polygons=analysis.polygons)
-            write_report = drawing.enter_context(reporting(view, output.by))
-        finally:
-            # No failure may lose the fit. It is saved while other cores draw.
-            fit.save(folder / "fit.nc")
-        catch._warn_of_checks(output.plus_group)
-        _write(catch, analysis, folder)
-        write_report(folder / "report.html")
+def _predict_and_save(fit: Fit, landings: Landings, plus_group: int | None, path: Path) -> Catch:
+    """The fit is saved whatever becomes of the prediction, whose threads leave some time over."""
+    # A thread that loads a library can deadlock with threadpoolctl's search of the libraries.
+    import_module("caa._util.netcdf")
+    with ThreadPoolExecutor(1) as thread:
+        saved = thread.submit(fit.save, path)
+        if fit._cores == 1:
+            saved.result()
+        catch = fit._predict(landings, [], plus_group, lengths=True)
+        # Ctrl-C here still lets the block wait for the file.
+        saved.result()
     return catch
 
 
 def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
+    from caa._output.report.page import reporting
+
     output, shown = analysis.output, analysis.output.summary
-    # This adds to the notes, which are saved too.
-    write_csv(catch.design_based(**shown), folder / "design_based.csv")
-    catch.save(folder / "catch.nc")
-    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
-    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
-    if output.by:
-        write_csv(catch.at_age(output.by, **shown), folder / _BY)
-        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
-    if catch._layout.length:
-        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
-    write_exports(
-        catch,
-        folder,
-        formats=output.formats,
-        year=output.year,
-        plus_group=output.plus_group,
-        **output.options,
-    )
+    with reporting(View(catch, **shown, polygons=analysis.polygons), output.by) as write_report:
+        catch._warn_of_checks(output.plus_group)
+        # This adds to the notes, which are saved too.
+        write_csv(catch.design_based(**shown), folder / "design_based.csv")
+        catch.save(folder / "catch.nc")
+        write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+        write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
+        if output.by:
+            write_csv(catch.at_age(output.by, **shown), folder / _BY)
+            write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
+        if catch._layout.length:
+            write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+        write_exports(
+            catch,
+            folder,
+            formats=output.formats,
+            year=output.year,
+            plus_group=output.plus_group,
+            **output.options,
+        )
+        write_report(folder / "report.html")

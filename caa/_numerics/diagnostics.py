@@ -5,8 +5,9 @@ too slow for a table of 100,000 rows.
 """
 
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
 from caa._util.arrays import Array
 
@@ -88,7 +89,9 @@ def _rhat(z: Array) -> Array:
 def _ess(z: Array) -> Array:
     """By Geyer's (1992) initial monotone sequence of paired autocorrelations."""
     count, chains, length = z.shape
-    means, padded = z.mean(axis=2), fft.next_fast_len(2 * length, real=True)
+    # Transforms are fast at 5 to 8 times a power of two.
+    step = 1 << max((2 * length).bit_length() - 3, 0)
+    means, padded = z.mean(axis=2), -(-2 * length // step) * step
     spectrum = fft.rfft(z - means[..., None], padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     pairs = (length - 1) // 2

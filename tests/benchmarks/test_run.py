@@ -33,7 +33,7 @@ print(time.perf_counter() - began)
 """
 
 
-@pytest.mark.parametrize(("defaults", "turns"), [("report", 15), ("flexible", 3)])
+@pytest.mark.parametrize(("defaults", "turns"), [("report", 25), ("flexible", 3)])
 def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults, turns):
     """In wall time, so the cores must be idle. The two take turns, and the figures are medians."""
     # Installed packages have their bytecode.

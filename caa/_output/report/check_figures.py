@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from caa._input.tables.order import natural_key
 from caa._output.checks import replicates
-from caa._output.checks.coverage import coverage as coverage_table
 from caa._output.checks.lengths import CHECK_STREAM
 from caa._output.report import axes as parts
 from caa._output.report.axes import colour
@@ -67,8 +67,8 @@ def coverage(view: View) -> Figure:
 
 def _shares(view: View, column: str) -> pd.DataFrame:
     """Each level's share of the landings and of the samples, with the least levels summed."""
-    table = coverage_table(view.layout, view.landings, [column])[["share", "units", "aged units"]]
-    table = (table / table.sum()).fillna(0).set_axis(table.index.get_level_values(0))
+    table = view.cells[["share", "units", "aged units"]].groupby(level=column, sort=False).sum()
+    table = (table / table.sum()).fillna(0).loc[sorted(table.index, key=natural_key)]
     if len(table) > MOST_LEVELS:
         large = table.max(axis=1).rank(method="first", ascending=False) < MOST_LEVELS
         rest = table[~large].sum().to_frame("…").T

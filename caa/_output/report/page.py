@@ -93,7 +93,6 @@ def _contents(view: View, by: list[str]) -> dict[str, Any]:
     # These have their own sections, and may have been given for another plus group.
     elsewhere = "convergence", "design-based", verdict.KIND
     notes = [x for x in view.catch.notes if x.kind not in elsewhere]
-    cells = coverage.coverage(layout, view.landings, view.cell_columns)
     total, *limits = view.limits(view.draws()["number"].sum(axis=(2, 3, 4)).ravel())
     agreement = view.verdict.agreement
     second = agreement.design[:, 0].sum(axis=1)
@@ -117,8 +116,8 @@ def _contents(view: View, by: list[str]) -> dict[str, Any]:
         if unmapped is None or unmapped.empty
         else f"{listing(unmapped.index)}, with {tables.digits(unmapped.sum())} tonnes",
         "samples": coverage.describe_samples(layout) + design.describe(layout, view.landings),
-        "cells": cells,
-        "coverage": coverage.describe(cells),
+        "cells": view.cells,
+        "coverage": coverage.describe(view.cells),
         "advice": [x.text for x in advice],
         "warnings": [x.text for x in notes if x.level == "warning"],
         "notes": [x.text for x in notes if x.level == "note"],

@@ -13,6 +13,7 @@ from caa._input.tables.cells import column_key
 from caa._model.block import Block
 from caa._model.stocks import TOTAL, class_labels
 from caa._model.submodel import Submodel
+from caa._output.checks.coverage import coverage
 from caa._output.checks.lengths import Residuals
 from caa._output.checks.verdict import Verdict, verdict
 from caa._output.report.areas import Areas, find_areas
@@ -76,6 +77,11 @@ class View:
     @property
     def verdict(self) -> Verdict:
         return verdict(self.catch, self.plus_group)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The landings and samples of each cell."""
+        return coverage(self.layout, self.landings, self.cell_columns)
 
     @cached_property
     def areas(self) -> Areas | None:
