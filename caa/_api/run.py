@@ -48,8 +48,7 @@ def run(analysis: PathLike, output: PathLike | None = None, *, progress: bool = 
 
         Examples
         --------
-        >>> from importlib import import_module
-    from pathlib import Path
+        >>> from pathlib import Path
         >>> _ = Path("quick.toml").write_text('''
         ... data = { samples = "samples.csv", landings = "landings.csv" }
         ... model = { formulas = ["age ~ quarter"] }
