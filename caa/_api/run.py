@@ -31,32 +31,32 @@ _FIT = ("fit.nc",)
 def run(analysis: PathLike, output: PathLike | None = None, *, progress: bool = True) -> Catch:
     """Estimate the catch at age as an analysis.toml describes, just as ``caa run`` does.
 
-        Parameters
-        ----------
-        analysis : path
-            An analysis.toml, or the folder that holds one.
-        output : path, optional
-            The folder for the tables, exports, report and saved files. Earlier results there are
-            replaced whole, and only if the run succeeds. Without it, nothing is written.
-        progress : bool
-            Whether to show a bar in a terminal or notebook, and to print notes.
+    Parameters
+    ----------
+    analysis : path
+        An analysis.toml, or the folder that holds one.
+    output : path, optional
+        The folder for the tables, exports, report and saved files. Earlier results there are
+        replaced whole, and only if the run succeeds. Without it, nothing is written.
+    progress : bool
+        Whether to show a bar in a terminal or notebook, and to print notes.
 
-        Returns
-        -------
-        Catch
-            It has every modelled age, so give its methods the `plus_group` that you want.
+    Returns
+    -------
+    Catch
+        It has every modelled age, so give its methods the `plus_group` that you want.
 
-        Examples
-        --------
-        >>> from pathlib import Path
-        >>> _ = Path("quick.toml").write_text('''
-        ... data = { samples = "samples.csv", landings = "landings.csv" }
-        ... model = { formulas = ["age ~ quarter"] }
-        ... sampler = { draws = 20, warmup = 20, chains = 1, seed = 1 }
-        ... ''')
-        >>> catch = caa.run("quick.toml", progress=False)
-        >>> catch.at_age().columns[:3].tolist()
-        ['age', 'number', 'sd']
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("quick.toml").write_text('''
+    ... data = { samples = "samples.csv", landings = "landings.csv" }
+    ... model = { formulas = ["age ~ quarter"] }
+    ... sampler = { draws = 20, warmup = 20, chains = 1, seed = 1 }
+    ... ''')
+    >>> catch = caa.run("quick.toml", progress=False)
+    >>> catch.at_age().columns[:3].tolist()
+    ['age', 'number', 'sd']
     """
     return run_analysis(read_analysis(analysis), output, progress)
 
