@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from caa._kernels.spectrum import autoregressive
 from caa._terms.term import Term
 from caa._util.arrays import Array
 from caa._util.messages import InputError
@@ -70,10 +69,12 @@ class Autoregressive(OverAge):
 
     def precisions(self, frequency: Array, values: Mapping[str, Any]) -> Array:
         rho = values["age_rho"]
-        if isinstance(rho, float):
-            return autoregressive(rho, frequency, self._order, _LEAST_PRECISION)
-        each = [autoregressive(x, frequency, self._order, _LEAST_PRECISION) for x in np.ravel(rho)]
-        return np.reshape(each, (*np.shape(rho), len(frequency)))
+        # The sampler asks for one value at a time, for which arrays are slow.
+        rho, most = (
+            (rho, max) if isinstance(rho, float) else (np.asarray(rho)[..., None], np.maximum)
+        )
+        level = most((1 - rho) ** 2, _LEAST_PRECISION ** (1 / self._order))
+        return (level + rho * (2 - 2 * np.cos(frequency))) ** self._order
 
 
 class OwnSpectrum(OverAge):

@@ -66,7 +66,7 @@ class Hamiltonian:
         unit_precision = age.unit_precision()
         precisions[1][:], precisions[2][:] = unit_precision.diagonal(), 1.0
         spans = zip(system.spans, age.priors, strict=True)
-        correlated = [(span, prior.matrix()) for span, prior in spans if prior.over_age]
+        correlated = [(span, prior().matrix) for span, prior in spans if prior.over_age]
         for s, regression in enumerate(self.sizes):
             size[s] = regression.unit_effects
             precisions[2][s] = regression.noise.values["unit.sd"] ** -2

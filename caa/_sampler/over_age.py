@@ -1,13 +1,44 @@
 """What the moves of the age submodel need of effects that are correlated over ages."""
 
+import math
+from functools import cached_property, lru_cache
+
 import numpy as np
 
 from caa._kernels.metropolis import Derived
-from caa._kernels.spectrum import Structure
 from caa._model.age import AgeSubmodel
 from caa._model.over_age import OverAge
 from caa._sampler.metropolis import Walker
-from caa._util.arrays import Array
+from caa._util.arrays import Array, Index
+
+# Classes that are proposed together: a few, and more for each age that the correlation spans.
+_LEAST_WINDOW, _WINDOW_PER_SPAN = 4, 3
+
+
+class Structure:
+    """A precision over classes at sd = 1: its `spectrum` along the cosines, and as a `band`.
+
+    `visible` is the log determinant without the first cosine, and `level_sd` the sd along that one.
+    """
+
+    def __init__(self, spectrum: Array, band: Array, cosines: Array, window: int) -> None:
+        self.spectrum, self.band, self._cosines, self._window = spectrum, band, cosines, window
+        self.log_determinant = sum(map(math.log, spectrum.tolist()))
+        self.visible = self.log_determinant - math.log(spectrum.item(0))
+        self.level_sd = spectrum.item(0) ** -0.5
+
+    @cached_property
+    def matrix(self) -> Array:
+        return (self._cosines.T * self.spectrum) @ self._cosines
+
+    def cuts(self, through: int) -> Index:
+        """The limits of windows that cover the classes. One of them starts at `through`."""
+        return _cuts(through % self._window or self._window, len(self.spectrum), self._window)
+
+
+@lru_cache(1024)
+def _cuts(first: int, size: int, window: int) -> Index:
+    return np.array([0, *range(first, size, window), size], np.intp)
 
 
 class AgePrior(Derived):
@@ -27,12 +58,8 @@ class AgePrior(Derived):
         offsets = np.arange(self._ages if reach is None else reach + 1)[:, None]
         column, cosines = np.arange(submodel.classes), submodel.cosines.T
         inside = offsets <= column % self._ages
-        bands = inside[..., None] * cosines * cosines[np.maximum(column - offsets, 0)]
-        self._bands = np.ascontiguousarray(bands)
-
-    def matrix(self) -> Array:
-        cosines = self.submodel.cosines
-        return (cosines.T * self().spectrum) @ cosines
+        # What each cosine adds to the band.
+        self._bands = inside[..., None] * cosines * cosines[np.maximum(column - offsets, 0)]
 
     def _compute(self, *own: float) -> Structure:
         if self.over_age:
@@ -40,4 +67,7 @@ class AgePrior(Derived):
             spectrum = self.over_age.precisions(self.submodel.frequency, values)
         else:
             spectrum = np.ones(self.submodel.classes)
-        return Structure(spectrum, self._bands, self._order, self._ages)
+        steepness = (spectrum.item(-1) / spectrum.item(0)) ** (1 / self._order)
+        span = math.sqrt(max(steepness - 1, 0)) / 2
+        window = int(min(_LEAST_WINDOW + _WINDOW_PER_SPAN * span, self._ages))
+        return Structure(spectrum, self._bands @ spectrum, self.submodel.cosines, window)

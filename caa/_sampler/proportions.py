@@ -161,13 +161,13 @@ class Proportions:
         block.condition()
         block.draw(self.effects, rng, 0.0 if afresh or self.by_age else _MEMORY)
         if self.low_rank:
-            residual, priors = self.logits - self.mean(), [p.matrix() for p in self.priors]
+            residual, priors = self.logits - self.mean(), [p().matrix for p in self.priors]
             for low_rank in self.low_rank:
                 low_rank.draw(residual, self.effects, self.unit_precision(), priors)
 
     def unit_precision(self) -> Array:
         """The precision over classes of a unit's own effects."""
-        return self.unit.matrix() * self.noise.values["unit.sd"] ** -2
+        return self.unit().matrix * self.noise.values["unit.sd"] ** -2
 
     def draw_units(self, singly: bool) -> int:
         """Restore the unseen direction, draw G, and update every logit.
