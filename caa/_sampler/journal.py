@@ -19,6 +19,9 @@ from caa._util.messages import note
 from caa._util.seeds import resolve_seed
 from caa._version import __version__
 
+# A chain's state at the end of a leg, and the draws that were kept.
+Leg = tuple[Snapshot, dict[str, Array]]
+
 
 class Journal:
     """The legs of the run with this layout and these settings. Any other run's are discarded."""
@@ -34,17 +37,18 @@ class Journal:
         else:
             self.discard()
             self.seed = resolve_seed(seed)
-        self._index = json.dumps({"name": name, "seed": self.seed})
+        self._index = json.dumps({"name": name, "seed": self.seed}).encode()
 
     def _path(self, chain: int, start: Snapshot | None) -> Path:
         return self.folder / f"{chain}-{start.sweep if start else 0}.leg"
 
-    def read(self, chain: int, start: Snapshot | None) -> tuple[Snapshot, dict[str, Array]] | None:
-        """The end and the draws of the leg from `start`, unless it is missing or damaged."""
+    def read(self, chain: int, start: Snapshot | None) -> Leg | None:
+        """The end and the draws of the leg from `start`, if this run wrote it whole."""
         try:
             with self._path(chain, start).open("rb") as file:
-                checksum = int(file.readline())
-                about = json.loads(_checked(file.readline(), checksum))
+                checksum, line = int(file.readline()), file.readline()
+                _checked(self._index + line, checksum)
+                about = json.loads(line)
                 arrays, draws = (
                     {name: _next(file, *kind) for name, kind in about[part].items()}
                     for part in ("arrays", "draws")
@@ -64,12 +68,12 @@ class Journal:
             for name, x in arrays.items():
                 each.append(x.ravel().data)
                 about[part][name] = x.shape, x.dtype.str, crc32(each[-1])
-        if not self.folder.exists():
-            self.folder.mkdir()
-            (self.folder / "run.json").write_text(self._index, "utf-8")
+        if not (self.folder / "run.json").exists():
+            self.folder.mkdir(exist_ok=True)
+            (self.folder / "run.json").write_bytes(self._index)
         line = f"{json.dumps(about)}\n".encode()
         with self._path(chain, start).open("wb") as file:
-            file.writelines([b"%d\n" % crc32(line), line, *each])
+            file.writelines([b"%d\n" % crc32(self._index + line), line, *each])
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

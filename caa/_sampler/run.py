@@ -6,7 +6,7 @@ not depend on the number of workers, and a saved chain goes on as if it had neve
 
 import math
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from typing import Any
 
@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from caa._model.layout import Layout
 from caa._model.posterior import variables
 from caa._sampler.chain import Snapshot
-from caa._sampler.journal import Journal
+from caa._sampler.journal import Journal, Leg
 from caa._sampler.problem import problem_of
 from caa._sampler.sweep import Sampler, Schedule
 from caa._util import limits
@@ -24,7 +24,6 @@ from caa._util.arrays import Array
 from caa._util.parallel import progress_bar, workers
 
 _LEG = 100
-Leg = tuple[int, Snapshot, dict[str, Array]]
 
 _worker_sampler: list[Sampler] = []
 
@@ -34,11 +33,26 @@ def _set_up_worker(*arguments: Any) -> None:
 
 
 def _run_leg(
-    number: int, snapshot: Snapshot | None, seed: int, until: int, sampler: Sampler | None = None
+    number: int,
+    start: Snapshot | None,
+    seed: int,
+    until: int,
+    journal: Journal | None,
+    sampler: Sampler,
 ) -> Leg:
-    sampler = sampler or _worker_sampler[0]
-    snapshot = snapshot or sampler.start(seed, number)
-    return number, *sampler.advance(snapshot, min(snapshot.sweep + _LEG, until))
+    snapshot = start or sampler.start(seed, number)
+    leg = sampler.advance(snapshot, min(snapshot.sweep + _LEG, until))
+    if journal:
+        journal.write(number, start, *leg)
+    return leg
+
+
+def _run_in_worker(
+    number: int, start: Snapshot | None, seed: int, until: int, journal: Journal | None
+) -> Leg | None:
+    """A leg that is in the journal is read from there, which is cheaper than a pipe."""
+    leg = _run_leg(number, start, seed, until, journal, _worker_sampler[0])
+    return None if journal else leg
 
 
 def _legs(
@@ -48,31 +62,43 @@ def _legs(
     seed: int,
     until: int,
     cores: int,
+    journal: Journal | None,
     meanwhile: Callable[[], None] | None,
-) -> Generator[Leg, None, None]:
+) -> Generator[tuple[int, Leg], None, None]:
     if not starts:
         return
     problem = problem_of(layout)
     arguments = problem.layout, schedule, problem.key, problem.margins
     if min(cores, len(starts)) == 1:
         sampler = Sampler(*arguments)
-        for number, snapshot in starts.items():
-            while snapshot is None or snapshot.sweep < until:
-                leg = _run_leg(number, snapshot, seed, until, sampler)
-                snapshot = leg[1]
-                yield leg
+        for number, start in starts.items():
+            while start is None or start.sweep < until:
+                leg = _run_leg(number, start, seed, until, journal, sampler)
+                start = leg[0]
+                yield number, leg
         return
+    running: dict[Future[Leg | None], tuple[int, Snapshot | None]] = {}
     with workers(min(cores, len(starts)), _set_up_worker, *arguments) as pool:
-        running = {pool.submit(_run_leg, n, start, seed, until) for n, start in starts.items()}
+
+        def submit(number: int, start: Snapshot | None, journal: Journal | None) -> None:
+            future = pool.submit(_run_in_worker, number, start, seed, until, journal)
+            running[future] = number, start
+
+        for number, start in starts.items():
+            submit(number, start, journal)
         if meanwhile:
             meanwhile()
         while running:
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            for future in done:
-                number, snapshot, _ = leg = future.result()
-                if snapshot.sweep < until:
-                    running.add(pool.submit(_run_leg, number, snapshot, seed, until))
-                yield leg
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number, start = running.pop(future)
+                found = future.result() or (journal.read(number, start) if journal else None)
+                if not found:
+                    # Another run in the same folder has taken the journal over.
+                    submit(number, start, None)
+                    continue
+                if found[0].sweep < until:
+                    submit(number, found[0], journal)
+                yield number, found
 
 
 def _bytes_per_draw(layout: Layout) -> int:
@@ -128,9 +154,8 @@ def run_chains(
             while journal and unfinished(number) and (done := journal.read(number, ends[number])):
                 take(number, *done)
         left = {number: end for number, end in enumerate(ends) if unfinished(number)}
-        with closing(_legs(layout, schedule, left, seed, until, cores, meanwhile)) as legs:
-            for number, snapshot, kept in legs:
-                if journal:
-                    journal.write(number, ends[number], snapshot, kept)
-                take(number, snapshot, kept)
+        legs = _legs(layout, schedule, left, seed, until, cores, journal, meanwhile)
+        with closing(legs):
+            for number, leg in legs:
+                take(number, *leg)
     return [end for end in ends if end], found
