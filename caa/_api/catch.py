@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from caa import _storage
+from caa._output.checks.convergence import advise
 from caa._output.checks.verdict import verdict
 from caa._output.exports import files_of, write_exports
 from caa._output.report.view import View
@@ -109,6 +110,11 @@ class Catch(Summaries):
         """
         return verdict(self, plus_group).table()
 
+    def _warn_of_convergence(self, plus_group: int | None) -> None:
+        with recording() as more:
+            advise(self, plus_group)
+        self.notes = list(dict.fromkeys([*self.notes, *more]))
+
     def _warn_of_checks(self, plus_group: int | None) -> None:
         with recording() as more:
             verdict(self, plus_group).warn()
@@ -176,10 +182,10 @@ class Catch(Summaries):
         >>> fit = caa.Model("age ~ quarter").fit("samples.csv", draws=20, warmup=20, chains=1)
         >>> fit.predict("landings.csv").report("report.html", plus_group=10)
         """
-        from caa._output.report.page import reporting
+        from caa._output.report.page import Report
 
-        with reporting(View(self, plus_group, interval, polygons), by) as write:
-            write(path)
+        with Report(View(self, plus_group, interval, polygons), by) as report:
+            report.write(path)
 
     def export(
         self,

@@ -20,7 +20,6 @@ from caa._input.tables.reader import Source
 from caa._model.coverage import report_mismatches
 from caa._model.dataset import read_landed
 from caa._model.landed import check_landings
-from caa._output.checks.convergence import advise
 from caa._output.checks.lengths import Residuals
 from caa._output.checks.parameters import summarise
 from caa._predict.totals import Prediction, Totals
@@ -193,20 +192,19 @@ class Fit:
             catch._warn_of_checks(None)
         return catch
 
-    def _predict(
-        self,
-        landings: Landings,
-        notes: list[Advice],
-        plus_group: int | None = None,
-        lengths: bool = False,
-    ) -> Catch:
+    def _catch(self, landings: Landings, notes: list[Advice]) -> Catch:
+        """Its numbers are worked out when they are first wanted."""
         with recording(quiet=self._quiet) as more:
             report_mismatches(self._layout, landings)
-            catch = Catch(Prediction(self._posterior, landings, self._cores), [])
-            if lengths and self._layout.length:
-                catch._predict_with_lengths()
-            advise(catch, plus_group)
-        catch.notes = list(dict.fromkeys([*self._stored.notes, *notes, *more]))
+            prediction = Prediction(self._posterior, landings, self._cores)
+        return Catch(prediction, list(dict.fromkeys([*self._stored.notes, *notes, *more])))
+
+    def _predict(
+        self, landings: Landings, notes: list[Advice], plus_group: int | None = None
+    ) -> Catch:
+        catch = self._catch(landings, notes)
+        with recording(quiet=self._quiet):
+            catch._warn_of_convergence(plus_group)
         return catch
 
     def extend(self, draws: int, *, cores: int | None = None, progress: bool = True) -> Fit:

@@ -2,8 +2,7 @@
 
 import os
 import shutil
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -82,8 +81,7 @@ def run_analysis(analysis: Analysis, out: PathLike | None, progress: bool = True
             fit = sample(prepared, **analysis.sampler, progress=progress)
             plus_group = analysis.output.plus_group
             if folder:
-                catch = _predict_and_save(fit, landings, plus_group, folder / "fit.nc")
-                _write(catch, analysis, folder)
+                catch = _predict_and_write(fit, landings, analysis, folder)
             else:
                 catch = fit._predict(landings, [], plus_group)
                 catch._warn_of_checks(plus_group)
@@ -99,42 +97,48 @@ def _load_writers() -> None:
     import_module("caa._util.netcdf")
 
 
-def _predict_and_save(fit: Fit, landings: Landings, plus_group: int | None, path: Path) -> Catch:
-    """The fit is saved whatever becomes of the prediction, whose threads leave some time over."""
-    # A thread that loads a library can deadlock with threadpoolctl's search of the libraries.
-    import_module("caa._util.netcdf")
-    with ThreadPoolExecutor(1) as thread:
-        saved = thread.submit(fit.save, path)
-        if fit._cores == 1:
-            saved.result()
-        catch = fit._predict(landings, [], plus_group, lengths=True)
-        # Ctrl-C here still lets the block wait for the file.
-        saved.result()
+def _predict_and_write(fit: Fit, landings: Landings, analysis: Analysis, folder: Path) -> Catch:
+    from caa._output.report.page import Report
+
+    output = analysis.output
+    with ExitStack() as ending:
+        try:
+            catch = fit._catch(landings, [])
+            view = View(catch, **output.summary, polygons=analysis.polygons)
+            report = ending.enter_context(Report(view, output.by))
+            report.begin(predicted=False)
+        finally:
+            # The fit is saved whatever becomes of the rest.
+            fit.save(folder / "fit.nc")
+        # This takes one core and prediction takes all, so it goes beside the figures.
+        catch._opinion.whole  # noqa: B018
+        if catch._layout.length:
+            catch._predict_with_lengths()
+        catch._warn_of_convergence(output.plus_group)
+        catch._warn_of_checks(output.plus_group)
+        report.begin()
+        _write(catch, analysis, folder)
+        report.write(folder / "report.html")
     return catch
 
 
 def _write(catch: Catch, analysis: Analysis, folder: Path) -> None:
-    from caa._output.report.page import reporting
-
     output, shown = analysis.output, analysis.output.summary
-    with reporting(View(catch, **shown, polygons=analysis.polygons), output.by) as write_report:
-        catch._warn_of_checks(output.plus_group)
-        # This adds to the notes, which are saved too.
-        write_csv(catch.design_based(**shown), folder / "design_based.csv")
-        catch.save(folder / "catch.nc")
-        write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
-        write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
-        if output.by:
-            write_csv(catch.at_age(output.by, **shown), folder / _BY)
-            write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
-        if catch._layout.length:
-            write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
-        write_exports(
-            catch,
-            folder,
-            formats=output.formats,
-            year=output.year,
-            plus_group=output.plus_group,
-            **output.options,
-        )
-        write_report(folder / "report.html")
+    # This adds to the notes, which are saved too.
+    write_csv(catch.design_based(**shown), folder / "design_based.csv")
+    catch.save(folder / "catch.nc")
+    write_csv(catch.at_age(**shown), folder / "catch_at_age.csv")
+    write_csv(catch.checks(plus_group=output.plus_group), folder / "checks.csv")
+    if output.by:
+        write_csv(catch.at_age(output.by, **shown), folder / _BY)
+        write_csv(catch.design_based(output.by, **shown), folder / _DESIGN_BY)
+    if catch._layout.length:
+        write_csv(catch.at_length(**shown), folder / _AT_LENGTH)
+    write_exports(
+        catch,
+        folder,
+        formats=output.formats,
+        year=output.year,
+        plus_group=output.plus_group,
+        **output.options,
+    )

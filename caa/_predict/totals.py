@@ -60,12 +60,15 @@ class _Amounts:
         self._kg, self._fish = (
             sparse.csr_array((x, (np.arange(len(pair)), pair))) for x in (weight, number)
         )
+        self._exact = [np.ones((1, len(pair))) @ x for x in (self._kg, self._fish)]
 
     def fish(self, batch: slice, per_kg: Array) -> Array:
         """The number of fish by (draw, pair)."""
-        errors = self._landings.errors(stream(self._seed, 9, batch.start), len(per_kg))
-        errors = np.ones((1, self._kg.shape[0])) if errors is None else errors
-        return (errors @ self._kg) * per_kg[:, self.cell] + errors @ self._fish
+        kg, fish = self._exact
+        if self._landings.cv.any():
+            errors = self._landings.errors(stream(self._seed, 9, batch.start), len(per_kg))
+            kg, fish = errors @ self._kg, errors @ self._fish
+        return kg * per_kg[:, self.cell] + fish
 
 
 class Prediction:

@@ -1,3 +1,5 @@
+from copy import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,9 @@ import pytest
 import caa
 from caa._api import sampling
 from caa._model import thinning
+from caa._predict.totals import Prediction
 from caa._sampler import run
+from caa._sampler.journal import Journal
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
 LANDINGS = pd.DataFrame({"gear": ["a", "b"], "weight": 1e4})
@@ -82,6 +86,38 @@ def test_a_killed_run_goes_on_unless_its_data_changed(analysis, monkeypatch, cha
         analysis / "samples.csv", draws=150, **QUICK | {"seed": legs[-1]}
     )
     assert caa.load(out / "fit.nc").posterior.equals(whole.posterior)
+
+
+def test_workers_run_a_leg_again_if_another_run_has_put_its_own_there(analysis, monkeypatch):
+    settings = analysis / "analysis.toml"
+    settings.write_text(settings.read_text().replace("cores = 1", "cores = 2, seed = 1"))
+    read, replaced = Journal.read, []
+
+    def after_another(journal, chain, start):
+        if chain == 1 and (leg := read(journal, chain, start)):
+            other = copy(journal)
+            other._index = b"another run"
+            other.write(chain, start, leg[0], {name: 0 * x for name, x in leg[1].items()})
+            replaced.append(leg[0].sweep)
+        return read(journal, chain, start)
+
+    monkeypatch.setattr(Journal, "read", after_another)
+    monkeypatch.setattr("caa._output.report.page._image", lambda *_: "")
+    caa.run(analysis, analysis / "out", progress=False)
+    whole = caa.Model("age ~ gear").fit(analysis / "samples.csv", draws=150, **QUICK)
+    assert replaced == [100, 200]
+    assert caa.load(analysis / "out" / "fit.nc").posterior.equals(whole.posterior)
+
+
+@pytest.mark.parametrize("step", ["__init__", "at_both"])
+def test_the_fit_is_kept_if_prediction_fails(analysis, monkeypatch, step):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Prediction, step, stop)
+    with pytest.raises(KeyboardInterrupt):
+        caa.run(analysis, analysis / "out", progress=False)
+    assert caa.load(analysis / "out" / "new-results" / "fit.nc").posterior.sizes["draw"] == 150
 
 
 def test_chains_on_some_of_many_unread_units_give_the_catch_of_all(monkeypatch):

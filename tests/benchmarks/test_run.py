@@ -18,6 +18,7 @@ from caa._api.catch import Catch
 from caa._api.fit import Fit
 from caa._output.checks.agreement import Agreement
 from caa._output.report import page
+from caa._predict.design_based import SecondOpinion
 from caa._settings import read_analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::caa.DataWarning")
@@ -33,7 +34,7 @@ print(time.perf_counter() - began)
 """
 
 
-@pytest.mark.parametrize(("defaults", "turns"), [("report", 25), ("flexible", 3)])
+@pytest.mark.parametrize(("defaults", "turns"), [("report", 50), ("flexible", 5)])
 def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults, turns):
     """In wall time, so the cores must be idle. The two take turns, and the figures are medians."""
     # Installed packages have their bytecode.
@@ -57,6 +58,8 @@ def test_a_cod_run_over_its_fit_and_prediction(shared, tmp_path, defaults, turns
     low, middle, high = np.quantile(run / calls, [0.25, 0.5, 0.75])
     print(f"\n{defaults}, caa run: {np.median(run):.1f} s")
     print(f"Over fit() and predict(): {middle:.2f}, with quartiles {low:.2f} and {high:.2f}")
+    error = (run / calls).std(ddof=1) / np.sqrt(turns)
+    print(f"The mean of that: {(run / calls).mean():.3f}, with a standard error of {error:.3f}")
     print(f"Over a script that starts Python and calls only those: {np.median(run / script):.2f}")
     megabytes = sum(file.stat().st_size for file in (tmp_path / "0").glob("*.nc")) / 1e6
     print(f"The saved files: {megabytes:.1f} MB")
@@ -80,7 +83,8 @@ def test_the_parts_of_a_cod_run(shared, tmp_path, monkeypatch):
 
     clock(run_module, "prepare_analysis", "fit")
     clock(run_module, "sample", "fit")
-    clock(Fit, "_predict", "prediction")
+    clock(Catch, "_predict_with_lengths", "prediction")
+    clock(SecondOpinion.whole, "func", "verdict")
     clock(Catch, "_warn_of_checks", "verdict")
     clock(Agreement.cells, "func", "verdict")
     clock(page, "_image", lambda _, kind, *by: "verdict" if kind == "design_based" else "figures")

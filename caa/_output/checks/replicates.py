@@ -11,10 +11,11 @@ from caa._model.submodel import exact_age
 from caa._output.checks.units import Sizes, logits
 from caa._predict.effects import Draws
 from caa._util.arguments import tails
+from caa._util.arrays import Array
 
 _MOSTLY_READ = 0.9
 _BINS = 20
-_LOGITS = 2_000_000
+_LOGITS, _LOGITS_AT_ONCE = 2_000_000, 100_000
 _FISH_PER_DRAW = 40
 _BAND = ["lower", "middle", "upper"]
 
@@ -38,15 +39,21 @@ def age_shares(
     chosen = (read > 0) & (read >= _MOSTLY_READ * np.bincount(unit, weight, len(read)))
     chosen = chosen if chosen.any() else read > 0
     n = np.ceil(read[chosen]).astype(int)
-    # Surveys of very many units get fewer draws, to bound the memory.
-    most = max(_LOGITS // (len(read) * layout.age.classes), 20)
-    draws = {name: x[:: -(-len(x) // most)] for name, x in draws.items()}
+    # Surveys of very many units get fewer draws, to bound the time.
+    size = len(read) * layout.age.classes
+    draws = {name: x[:: -(-len(x) // max(_LOGITS // size, 20))] for name, x in draws.items()}
     reading = np.hstack(layout.dataset.age_error.mean(axis=1)).T
-    centre = logits(layout, draws)[:, chosen]
-    centre += layout.age.unit_noise(draws, centre.shape[1], rng)
-    share = special.softmax(centre, axis=2) @ reading
-    drawn = rng.multinomial(n, share / share.sum(axis=2, keepdims=True))
-    replicates = (drawn / n[:, None]).mean(axis=1)
+
+    def replicate(batch: slice) -> Array:
+        some = {name: x[batch] for name, x in draws.items()}
+        centre = logits(layout, some)[:, chosen]
+        centre += layout.age.unit_noise(some, centre.shape[1], rng)
+        share = special.softmax(centre, axis=2) @ reading
+        drawn = rng.multinomial(n, share / share.sum(axis=2, keepdims=True))
+        return (1 / n) @ drawn / len(n)
+
+    step, count = max(_LOGITS_AT_ONCE // size, 1), len(draws["age.unit.sd"])
+    replicates = np.concatenate([replicate(slice(i, i + step)) for i in range(0, count, step)])
     observed = (counts[chosen] / read[chosen, None]).mean(axis=0)
     lower, middle, upper = np.quantile(replicates, _levels(interval), axis=0)
     return pd.DataFrame(

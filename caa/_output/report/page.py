@@ -4,8 +4,8 @@ import io
 import os
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -23,6 +23,7 @@ from caa._output.checks.convergence import advise
 from caa._output.checks.grades import FAIL, WARN
 from caa._output.report import map_figures, tables
 from caa._output.report.figures import KINDS
+from caa._output.report.smooth_figures import is_smooth
 from caa._output.report.ticks import stamp_ticks
 from caa._output.report.view import View
 from caa._predict.design_based.opinion import RESAMPLES, percent
@@ -46,43 +47,66 @@ def template() -> jinja2.Template:
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
 
 
-@contextmanager
-def reporting(view: View, by: By) -> Iterator[Callable[[PathLike], None]]:
-    """Yield a function that writes the report. Other cores draw its figures meanwhile."""
-    names = names_in(by)
-    # What the figures share is worked out before they are shared out.
-    view.few, view.at_age(names)
-    figures = _figures(view, names)
-    helpers = min(view.catch._prediction.cores - 1, _MOST_HELPERS)
-    with begun([partial(_image, view, *job) for job in figures.values()], helpers) as drawn:
+class Report(ExitStack):
+    """Other cores draw its figures, from `begin` until it is written or its `with` block ends."""
 
-        def write(path: PathLike) -> None:
-            with replacing(Path(path).expanduser()) as scratch:
-                contents = _contents(view, names)
-                page = template().render(contents, images=dict(zip(figures, drawn(), strict=True)))
-                scratch.write_text(page, encoding="utf-8", errors="replace")
+    def __init__(self, view: View, by: By) -> None:
+        super().__init__()
+        self._view, self._by = view, names_in(by)
+        self._begun: dict[tuple[str, ...], Callable[[], list[str]]] = {}
 
-        yield write
+    def begin(self, *, predicted: bool = True) -> None:
+        """Begin the figures that are left, or only those that need no prediction."""
+        view = self._view
+        # What the figures share is worked out before they are shared out.
+        view.few  # noqa: B018
+        if predicted:
+            # And any prediction, which after a fork would have to copy the memory that it uses.
+            view.at_age(self._by), view.has_cells and view.verdict.agreement.cells
+        figures = _figures(view, self._by) if predicted else _figures_of_fit(view)
+        left = tuple(name for name in figures if not any(name in x for x in self._begun))
+        if left:
+            tasks = [partial(_image, view, *figures[name]) for name in left]
+            helpers = min(view.catch._prediction.cores - 1, _MOST_HELPERS)
+            self._begun[left] = self.enter_context(begun(tasks, helpers))
+
+    def write(self, path: PathLike) -> None:
+        with replacing(Path(path).expanduser()) as scratch:
+            self.begin()
+            contents, images = _contents(self._view, self._by), dict[str, str]()
+            for names, drawn in reversed(self._begun.items()):
+                images |= zip(names, drawn(), strict=True)
+            page = template().render(contents, images=images)
+            scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _figures_of_fit(view: View) -> dict[str, tuple[Any, ...]]:
+    """As `_figures`, for those that need no prediction."""
+    aged = view.layout.dataset.samples.fish.dropna(subset=["age", "length"])
+    wanted = {
+        "fit": True,
+        # A smooth term is shown by its effect on the catch.
+        "effects": view.terms and not any(is_smooth(x[0][1]) for x in view.terms.values()),
+        "residuals": view.layout.length and len(aged),
+        "map": view.areas,
+        "coverage": view.cell_columns,
+        "variation": True,
+    }
+    return {kind: (kind,) for kind, has in wanted.items() if has}
 
 
 def _figures(view: View, by: list[str]) -> dict[str, tuple[Any, ...]]:
     """The kind and arguments of each figure that this catch has, the slowest first."""
-    aged = view.layout.dataset.samples.fish.dropna(subset=["age", "length"])
-    wanted: dict[str, Any] = {
-        "effects": view.terms,
-        "residuals": view.layout.length and len(aged),
-        "fit": True,
-        "map": view.areas,
-        "area_effects": map_figures.area_terms(view),
-        "cohorts": view.years is not None,
-        "coverage": view.cell_columns,
-    }
-    found: dict[str, tuple[Any, ...]] = {}
+    found = _figures_of_fit(view)
     if by and len(view.at_age(by)) <= _MOST_PANELS * len(view.ages):
         found["by"] = "age", by
-    # These need the design-based estimate, which the first process works out in any case.
-    last = {"length": view.layout.length, "design_based": True}
-    wanted |= {kind: True for kind in KINDS if kind not in wanted | last} | last
+    wanted = {
+        "effects": view.terms,
+        "area_effects": map_figures.area_terms(view),
+        "cohorts": view.years is not None,
+        "length": view.layout.length,
+        **dict.fromkeys(["design_based", "correlation", "size", "convergence", "age"], True),
+    }
     return found | {kind: (kind,) for kind, has in wanted.items() if has}
 
 
@@ -110,7 +134,7 @@ def _contents(view: View, by: list[str]) -> dict[str, Any]:
         "resamples": RESAMPLES,
         "borrowing": [x.text for x in agreement.opinion.borrowed()],
         "borrowed": tables.borrowed(view),
-        "differences": tables.differences(view) if len(agreement.opinion.cells) > 1 else None,
+        "differences": tables.differences(view) if view.has_cells else None,
         "misread": (layout.dataset.age_error != np.eye(len(layout.ages))).any(),
         "unmapped": ""
         if unmapped is None or unmapped.empty

@@ -78,6 +78,11 @@ class View:
     def verdict(self) -> Verdict:
         return verdict(self.catch, self.plus_group)
 
+    @property
+    def has_cells(self) -> bool:
+        """Whether the design-based estimate has more than one."""
+        return len(self.catch._opinion.cells) > 1
+
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The landings and samples of each cell."""
