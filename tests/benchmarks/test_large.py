@@ -6,6 +6,7 @@ import resource
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -66,11 +67,13 @@ def test_against_an_earlier_release(shared, tmp_path, name, formulas):
         pytest.skip("its length_only makes it the report's model")
     runs = []
     # The least of many effective sample sizes varies much from seed to seed.
-    for seed in range(1, 5):
+    for seed in range(1, 9):
         for package in None, release:
             found = estimate(path, tmp_path, package=package, seed=seed, **options)
             runs.append(found | {"who": "theirs" if package else "ours"})
     means = pd.DataFrame(runs).groupby("who").mean()
     rates = means[["ess", "all_ess"]].div(means["cpu"], axis=0)
     print(f"\n{name}, {formulas}: {(rates.loc['ours'] / rates.loc['theirs']).to_dict()}\n{means}")
+    each = np.array([x["ess"] / x["cpu"] for x in runs])
+    print("Main ages, by seed:", (each[::2] / each[1::2]).round(2))
     assert means["rhat"]["ours"] <= 1.01
